@@ -189,6 +189,10 @@ where = _primitive(_FLOATS, ir.IRBuilder.select, _TRUTHS, _FLOATS, _FLOATS)
 bits = _primitive(  # Bit `i` says whether the comparison holds in lane `i`.
     types.int64, lambda build, truths: build.zext(build.bitcast(truths, ir.IntType(WIDTH)), ir.IntType(64)), _TRUTHS
 )
+in_lane = _primitive(types.float64, ir.IRBuilder.extract_element, _FLOATS, types.int64)  # (lanes, lane)
+with_lane = _primitive(  # (lanes, lane, number)
+    _FLOATS, lambda build, lanes, lane, x: build.insert_element(lanes, x, lane), _FLOATS, types.int64, types.float64
+)
 lowest_bit = _primitive(types.int64, lambda builder, number: builder.cttz(number, ir.IntType(1)(1)), types.int64)
 _and, _or = _on_bits(ir.IRBuilder.and_), _on_bits(ir.IRBuilder.or_)
 _shift_left, _shift_right = _on_bits(ir.IRBuilder.shl), _on_bits(ir.IRBuilder.lshr)
@@ -214,6 +218,16 @@ def _flipped(builder: Any, lanes: Any, signs: Any) -> Any:
 # Quicker than a comparison with zero and a selection. They read the sign bit, so −0 counts as negative.
 sign_bits = _primitive(types.int64, _signs, _FLOATS)
 times_sign = _primitive(_FLOATS, _flipped, _FLOATS, _FLOATS)
+
+
+def _total(builder: Any, lanes: Any) -> Any:
+    terms = [builder.extract_element(lanes, ir.IntType(32)(lane)) for lane in range(WIDTH)]
+    while len(terms) > 1:
+        terms = list(map(builder.fadd, terms[: len(terms) // 2], terms[len(terms) // 2 :]))
+    return terms[0]
+
+
+total = _primitive(types.float64, _total, _FLOATS)  # Of all lanes: only for numbers that belong to one design.
 
 
 @inlined
@@ -286,6 +300,17 @@ load = _accessor(lambda builder, row: builder.load(_whole(builder, row), align=8
 save = _accessor(_save, types.void, _FLOATS)
 one = _accessor(lambda builder, row, lane: builder.load(builder.gep(row, [lane])), types.float64, types.intp)
 set_one = _accessor(_set_one, types.void, types.intp, types.float64)
+
+
+@intrinsic
+def stretch(typing: Any, array: Any, first: Any) -> Any:
+    """`WIDTH` numbers of a contiguous array from `first` on, unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.load(_whole(builder, builder.gep(data, [values[1]])), align=8)
+
+    return (_FLOATS(array, types.intp), generate) if array == types.float64[::1] else None
 
 
 def _as_copy(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -1,7 +1,7 @@
 """Rainflow counting while the simulation runs (ASTM E1049), and the damage that the cycles do.
 
-A step only notes the level. Every `BATCH` steps the turning points among those levels go onto each design's stack, and
-the cycles that they close are priced for all designs at once. A measured cell's `wear` is taken from the same levels.
+A step only notes the level. Every `BATCH` steps the turning points among those levels join each design's own list, and
+a list that has grown long gives up its cycles to be priced. A measured cell's `wear` is taken from the same levels.
 """
 
 from collections.abc import Sequence
@@ -19,25 +19,30 @@ from explorer.compiled.lanes import (
     block,
     exp2,
     fill,
+    in_lane,
     load,
     log2,
-    lowest_bit,
     maximum,
     one,
+    same,
     save,
-    set_one,
     sign_bits,
+    stretch,
     times_sign,
+    total,
     where,
+    with_lane,
 )
 from explorer.compiled.variants import by_field
 from explorer.models import wear
 from explorer.models.cells import LONGEST_LIFE_YEARS
+from explorer.models.rainflow import ROUNDING, Count, close_all, close_most
 from explorer.models.store import capacity_kwh, inverse, usable_at
 from explorer.problem.settings import Settings
 
 BATCH = 64
-_ROUNDING = 1e-13  # A store held at one level wobbles by less than this share of its capacity. That is no turn.
+_GATHERED, _FEW = 128, 48  # Turning points that are worth a count, and that may stay after it unexamined.
+LEAST_HEIGHT = 3 * _GATHERED
 
 
 class StackOverflow(Exception):
@@ -53,10 +58,9 @@ class Counter(Block):
     offset: Lanes
     slope: Lanes
     levels_kwh: Annotated[Array, (np.float64, (BATCH + 1, WIDTH))]  # Row 0 is the last of the batch before.
-    closed_kwh: Annotated[Array, (np.float64, (BATCH, WIDTH))]  # Depths of the cycles not yet priced.
     turns: Annotated[Ints, (np.int64, (BATCH,))]  # A row of `levels_kwh`, above a bit for each lane that turned there.
-    closed: Annotated[Ints, (np.int64, (WIDTH,))]
-    height: Annotated[Ints, (np.int64, (WIDTH,))]
+    ends: Annotated[Ints, (np.uint64, (WIDTH,))]  # Of each design's turning points, among those of the block.
+    due: Annotated[Ints, (np.uint64, (WIDTH,))]  # The end at which they are counted.
     noted: int
     counts: bool
     overflowed: bool
@@ -68,7 +72,8 @@ class CellCounter(Counter, wear.Wear):
     needs_cycles: bool
 
 
-# The counters; their stacks (blocks, height, WIDTH); and the curve's bends as rows of (log2 depth, change of slope).
+# The counters; their stacks (blocks, WIDTH + 1, height): each design's turning points, and room for the cycles of one;
+# and the curve's bends as rows of (log2 depth, change of slope).
 Rainflow = tuple[Blocks, Array, Array]
 
 
@@ -80,6 +85,7 @@ def _curve(points: Sequence[Sequence[float]]) -> tuple[Any, Any, Array]:
 
 
 def new_rainflow(settings: Settings, part: str, height: int, step_s: float) -> Rainflow:
+    """With a `height` below `LEAST_HEIGHT`, nothing is counted."""
     if points := settings.problem[f"{part}.cycle_curve"]:
         offset, slope, bends = _curve(points)
     else:
@@ -93,16 +99,17 @@ def new_rainflow(settings: Settings, part: str, height: int, step_s: float) -> R
     fill(
         counters,
         direction=1,
-        turning_kwh=-_ROUNDING * capacity,
+        turning_kwh=-ROUNDING * capacity,
         soc_per_kwh=inverse(capacity),
         offset=offset,
         slope=slope,
-        height=1,
-        counts=(ageing != "throughput") & (capacity > 0),
+        counts=(ageing != "throughput") & (capacity > 0) & (height >= LEAST_HEIGHT),
     )
-    stacks = np.empty((len(counters), height, WIDTH))
+    stacks = np.empty((len(counters), WIDTH + 1, height + 8))  # Rows that lie a power of two apart crowd the cache.
+    counters["ends"] = np.arange(WIDTH) * stacks.shape[2] + 1
+    counters["due"] = counters["ends"] + _GATHERED
     start_kwh = usable_at(settings, part, settings[f"{part}.soc_start"])
-    stacks[:, 0] = counters["levels_kwh"][:, 0] = start_kwh.reshape(-1, WIDTH)
+    stacks[:, :WIDTH, 0] = counters["levels_kwh"][:, 0] = start_kwh.reshape(-1, WIDTH)
     return counters, stacks, bends
 
 
@@ -124,7 +131,7 @@ def noted(counter: Counter, steps: int, stacks: Array, bends: Array) -> None:
     if counter.counts:
         counter.noted += steps
         if counter.noted == BATCH:
-            _stack(counter, _turns(counter), stacks, bends)
+            _take_in(counter, stacks, bends)
 
 
 @called
@@ -151,73 +158,72 @@ def _wear_and_find_turns(counter: CellCounter) -> int:
 _turns = by_field("needs_cycles", _wear_and_find_turns, _find_turns)
 
 
-@inlined
-def _most(counts: Ints) -> int:
-    most = 0
-    for lane in range(WIDTH):
-        most = max(most, counts[lane])
-    return most
-
-
-@inlined
-def _closes(before: float, first: float, second: float, point: float) -> bool:
-    """Whether the swing from `first` to `second` lies within both its neighbours, and so is a whole cycle."""
-    return abs(second - first) <= min(abs(point - second), abs(first - before))
-
-
 @called
-def _stack(counter: Counter, turns: int, stacks: Array, bends: Array) -> None:
-    for turn in range(turns):
-        row, lanes = counter.turns[turn] >> WIDTH, counter.turns[turn] & (2**WIDTH - 1)
-        while lanes:
-            lane = lowest_bit(lanes)
-            lanes &= lanes - 1
-            point, top = one(counter.levels_kwh, row, lane), counter.height[lane]
-            while top >= 3:
-                first, second = one(stacks, top - 2, lane), one(stacks, top - 1, lane)
-                if not _closes(one(stacks, top - 3, lane), first, second, point):
-                    break
-                set_one(counter.closed_kwh, counter.closed[lane], lane, abs(second - first))
-                counter.closed[lane] += 1
-                top -= 2
-                if counter.closed[lane] == BATCH:
-                    _price_cycles(counter, bends, 1.0)
-            if top == len(stacks):
-                counter.overflowed, top = True, 0
-            set_one(stacks, top, lane, point)
-            counter.height[lane] = top + 1
+def _stack(counter: Counter, turns: int, stacks: Array) -> None:
+    """Every design writes down its level, and those that turned move on: a branch would cost more than that."""
+    ends = counter.ends
+    for turn in range(np.uint64(turns)):
+        row, turned = counter.turns[turn] >> WIDTH, np.uint64(counter.turns[turn])
+        for lane in range(np.uint64(WIDTH)):
+            stacks.flat[ends[lane]] = one(counter.levels_kwh, row, lane)
+            ends[lane] += turned >> lane & np.uint64(1)
     save(counter.levels_kwh, 0, load(counter.levels_kwh, counter.noted))
     counter.noted = 0
 
 
 @called
-def _price_cycles(counter: Counter, bends: Array, weight: float) -> None:
-    for row in range(_most(counter.closed)):
-        depth_kwh = load(counter.closed_kwh, row)
-        depth = log2(depth_kwh * counter.soc_per_kwh)
-        damage = counter.offset + counter.slope * depth
+def _take_in(counter: Counter, stacks: Array, bends: Array) -> None:
+    turns = _turns(counter)
+    _stack(counter, turns, stacks)
+    for lane in range(WIDTH if turns else 0):
+        if counter.ends[lane] >= counter.due[lane]:
+            _count(counter, lane, stacks, bends)
+
+
+@called
+def _count(counter: Counter, lane: int, stacks: Array, bends: Array) -> None:
+    """Price most of one design's cycles. When that happens depends on the design alone, and so does the sum."""
+    points, depths, first = stacks[lane], stacks[WIDTH], lane * stacks.shape[1]
+    count = close_most(points, depths, close_most(points, depths, Count(np.int64(counter.ends[lane]) - first, 0)))
+    if count.points > _FEW:
+        count = close_all(points, depths, count)
+    _price(counter, lane, depths, count.cycles, bends, 1.0)
+    due = count.points + max(_GATHERED, count.points // 2)
+    counter.ends[lane], counter.due[lane] = first + count.points, first + due
+    if due + BATCH + WIDTH > len(points):
+        counter.overflowed, counter.counts = True, False
+
+
+@called
+def _price(counter: Counter, lane: int, depths_kwh: Array, count: int, bends: Array, weight: float) -> None:
+    for beyond in range(count, count + WIDTH):
+        depths_kwh[beyond] = 0
+    soc_per_kwh, damage = in_lane(counter.soc_per_kwh, lane), same(0)
+    offset, slope = in_lane(counter.offset, lane), in_lane(counter.slope, lane)
+    for first in range(0, count, WIDTH):
+        depth_kwh = stretch(depths_kwh, first)
+        depth = log2(depth_kwh * soc_per_kwh)
+        harm = offset + slope * depth
         for bend in range(len(bends)):
-            damage += bends[bend, 1] * maximum(depth - bends[bend, 0], 0)
-        counter.damage += where(depth_kwh > 0, weight * exp2(damage), 0)
-        save(counter.closed_kwh, row, 0)
-    for lane in range(WIDTH):
-        counter.closed[lane] = 0
+            harm += bends[bend, 1] * maximum(depth - bends[bend, 0], 0)
+        damage += where(depth_kwh > 0, exp2(harm), 0)
+    counter.damage = with_lane(counter.damage, lane, in_lane(counter.damage, lane) + weight * total(damage))
 
 
 @kernel
 def _finish(counters: Blocks, all_stacks: Array, bends: Array) -> None:
     for number in range(len(counters)):
         counter, stacks = block(counters[number]), all_stacks[number]
-        _stack(counter, _turns(counter), stacks, bends)
-        counter.turns[0] = 2**WIDTH - 1
-        _stack(counter, 1, stacks, bends)
-        _price_cycles(counter, bends, 1.0)
-        for top in range(1, _most(counter.height)):
-            for lane in range(WIDTH):
-                if top < counter.height[lane]:
-                    counter.closed_kwh[0, lane] = abs(stacks[top, lane] - stacks[top - 1, lane])
-                    counter.closed[lane] = 1
-            _price_cycles(counter, bends, 0.5)
+        if counter.counts:
+            _stack(counter, _turns(counter), stacks)
+        for lane in range(WIDTH if counter.counts else 0):
+            points, depths, end = stacks[lane], stacks[WIDTH], np.int64(counter.ends[lane]) - lane * stacks.shape[1]
+            points[end] = one(counter.levels_kwh, 0, lane)
+            count = close_all(points, depths, Count(end + 1, 0))
+            _price(counter, lane, depths, count.cycles, bends, 1.0)
+            for swing in range(count.points - 1):
+                depths[swing] = abs(points[swing + 1] - points[swing])
+            _price(counter, lane, depths, count.points - 1, bends, 0.5)
 
 
 def total_damage(rainflow: Rainflow) -> Array:
@@ -227,27 +233,6 @@ def total_damage(rainflow: Rainflow) -> Array:
     if counters["overflowed"].any():
         raise StackOverflow
     return counters["damage"].ravel()
-
-
-@kernel
-def count_cycles(levels: Array) -> tuple[Array, Array]:
-    """The depths of the cycles in one trace, and their counts: 1, or 0.5 for a swing that stays open."""
-    stack, depths, counts = np.empty(len(levels)), np.empty(len(levels)), np.ones(len(levels))
-    top, found, trend = 0, 0, 0.0
-    for step in range(len(levels)):
-        change = levels[step + 1] - levels[step] if step + 1 < len(levels) else 0.0
-        moves = abs(change) > _ROUNDING
-        if step == 0 or step + 1 == len(levels) or (moves and change * trend < 0):
-            while top >= 3 and _closes(stack[top - 3], stack[top - 2], stack[top - 1], levels[step]):
-                depths[found] = abs(stack[top - 1] - stack[top - 2])
-                found, top = found + 1, top - 2
-            stack[top] = levels[step]
-            top += 1
-        trend = change if moves else trend
-    for swing in range(1, top):
-        depths[found], counts[found] = abs(stack[swing] - stack[swing - 1]), 0.5
-        found += depths[found] > _ROUNDING
-    return depths[:found], counts[:found]
 
 
 def shelf_years(settings: Settings, part: str, mean_soc: Array) -> Array:

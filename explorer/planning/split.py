@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from explorer.arrays import Array, Ints
-from explorer.models.ageing import count_cycles
+from explorer.models.rainflow import count_cycles
 from explorer.planning.programme import Programme, Sum, weighted
 
 TOLERANCE = 1e-3  # Of the cost.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from explorer.arrays import Array
-from explorer.models import ageing, sizing
+from explorer.models import rainflow, sizing
 from explorer.problem.schema import STORES
 from explorer.study.replay import Replay
 from explorer.systems.scenario import Values
@@ -64,7 +64,7 @@ class _Gatherer:
         self._count_ramps(piece)
         self._add_spectra(piece)
         for part in self.stores:
-            depths, counts = ageing.count_cycles(piece[f"{part}_soc"])
+            depths, counts = rainflow.count_cycles(piece[f"{part}_soc"])
             self.cycles[part] += np.histogram(np.minimum(depths - 1e-9, 1).clip(0), _DEPTH_EDGES, weights=counts)[0]
         self.thinned.append({name: extremes(v, 2 * self.lag) for name, v in piece.items()} if self.lag > 1 else piece)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from explorer.arrays import Array
 from explorer.errors import Note
-from explorer.models import ageing, finance, sizing, store
+from explorer.models import finance, rainflow, sizing, store
 from explorer.problem.designs import as_written, columns_of, inactive
 from explorer.problem.schema import KEYS, PARTS, STORES
 from explorer.problem.settings import column
@@ -188,7 +188,7 @@ class Replay(Design):
     def cycles(self, part: str = "battery") -> tuple[Array, Array]:
         """The depths of a store's rainflow cycles, and how often each occurs in a year."""
         soc = np.concatenate([self.figures[f"{part}_start_soc"] * self.built(part), self.trace[f"{part}_soc"]])
-        depths, counts = ageing.count_cycles(soc)
+        depths, counts = rainflow.count_cycles(soc)
         return depths, counts * self.system.timeline.per_year
 
     @cached_property

@@ -33,7 +33,6 @@ Recorder = Callable[[int, Blocks], None]
 Receiver = Callable[[int, Values], None]
 
 TRACE_CHUNK = 2048  # Steps that are traced at a time.
-_FIRST_STACK_HEIGHT = 256
 _REMEMBERED = 50_000
 
 
@@ -233,7 +232,7 @@ def grouped(apart: Sequence[Any], together: Sequence[Any]) -> list[Ints]:
 
 
 def with_deep_enough_stacks(run: Callable[[int], T]) -> T:
-    height = _FIRST_STACK_HEIGHT
+    height = ageing.LEAST_HEIGHT
     while True:
         try:
             return run(height)

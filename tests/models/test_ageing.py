@@ -3,7 +3,7 @@ import pytest
 import rainflow
 
 from explorer.api import replay
-from explorer.models.ageing import count_cycles
+from explorer.models.rainflow import count_cycles
 from tests.building import site_of
 
 IDEAL = {"kwh": 1000, "kw": 1e5, "soc_min": 0, "soc_max": 1, "charge_efficiency": 1, "discharge_efficiency": 1}
