@@ -1,7 +1,7 @@
 """Rainflow counting while the simulation runs (ASTM E1049), and the damage that the cycles do.
 
-A step only notes the level. Every `BATCH` steps the turning points among those levels join each design's own list, and
-a list that has grown long gives up its cycles to be priced. A measured cell's `wear` is taken from the same levels.
+A step only notes the level, and who turned. Every `BATCH` steps those turning points join each design's own list, and a
+list that has grown long gives up its cycles to be priced. A measured cell's `wear` is taken from the same levels.
 """
 
 from collections.abc import Sequence
@@ -61,7 +61,8 @@ class Counter(Block):
     turns: Annotated[Ints, (np.int64, (BATCH,))]  # A row of `levels_kwh`, above a bit for each lane that turned there.
     ends: Annotated[Ints, (np.uint64, (WIDTH,))]  # Of each design's turning points, among those of the block.
     due: Annotated[Ints, (np.uint64, (WIDTH,))]  # The end at which they are counted.
-    noted: int
+    noted: int  # Rows of `levels_kwh`,
+    turned: int  # and of `turns`.
     counts: bool
     overflowed: bool
 
@@ -122,7 +123,13 @@ def room(counter: Counter) -> int:
 @inlined
 def note(counter: Counter, step: int | np.integer, level_kwh: Lanes) -> None:
     """Write down the store's level after a step, counted from the last call of `noted`."""
-    save(counter.levels_kwh, counter.noted + step + 1, level_kwh)
+    if counter.counts:
+        row, turned = counter.noted + step, counter.turned
+        onward_kwh = times_sign(level_kwh - load(counter.levels_kwh, row), counter.direction) - counter.turning_kwh
+        counter.direction, lanes = times_sign(counter.direction, onward_kwh), sign_bits(onward_kwh)
+        save(counter.levels_kwh, row + 1, level_kwh)
+        counter.turns[np.uint64(turned)] = row << WIDTH | lanes
+        counter.turned = turned + (lanes != 0)  # Not a branch, which the processor could not foresee.
 
 
 @inlined
@@ -134,50 +141,31 @@ def noted(counter: Counter, steps: int, stacks: Array, bends: Array) -> None:
             _take_in(counter, stacks, bends)
 
 
-@called
-def _find_turns(counter: Counter) -> int:
-    """List the rows of `levels_kwh` after which some design turned, and return how many there are."""
-    direction, turns = counter.direction, 0
-    for row in range(counter.noted):
-        moved_kwh = load(counter.levels_kwh, row + 1) - load(counter.levels_kwh, row)
-        onward_kwh = times_sign(moved_kwh, direction) - counter.turning_kwh
-        direction, turned = times_sign(direction, onward_kwh), sign_bits(onward_kwh)
-        counter.turns[np.uint64(turns)] = row << WIDTH | turned
-        turns += turned != 0  # Not a branch, which the processor could not foresee.
-    counter.direction = direction
-    return turns
-
-
-@called
-def _wear_and_find_turns(counter: CellCounter) -> int:
+@inlined
+def _wear_cells(counter: CellCounter) -> None:
     for row in range(counter.noted):
         wear.take_in(counter, load(counter.levels_kwh, row + 1))
-    return _find_turns(counter) if counter.needs_cycles else 0
+    counter.turned *= counter.needs_cycles
 
 
-_turns = by_field("needs_cycles", _wear_and_find_turns, _find_turns)
-
-
-@called
-def _stack(counter: Counter, turns: int, stacks: Array) -> None:
-    """Every design writes down its level, and those that turned move on: a branch would cost more than that."""
-    ends = counter.ends
-    for turn in range(np.uint64(turns)):
-        row, turned = counter.turns[turn] >> WIDTH, np.uint64(counter.turns[turn])
-        for lane in range(np.uint64(WIDTH)):
-            stacks.flat[ends[lane]] = one(counter.levels_kwh, row, lane)
-            ends[lane] += turned >> lane & np.uint64(1)
-    save(counter.levels_kwh, 0, load(counter.levels_kwh, counter.noted))
-    counter.noted = 0
+_wear = by_field("needs_cycles", _wear_cells, inlined(lambda counter: None))
 
 
 @called
 def _take_in(counter: Counter, stacks: Array, bends: Array) -> None:
-    turns = _turns(counter)
-    _stack(counter, turns, stacks)
-    for lane in range(WIDTH if turns else 0):
-        if counter.ends[lane] >= counter.due[lane]:
-            _count(counter, lane, stacks, bends)
+    _wear(counter)
+    ends = counter.ends
+    for turn in range(np.uint64(counter.turned)):
+        row, lanes = counter.turns[turn] >> WIDTH, np.uint64(counter.turns[turn])
+        # Every design writes down its level, and those that turned move on: a branch would cost more than that.
+        for lane in range(np.uint64(WIDTH)):
+            stacks.flat[ends[lane]] = one(counter.levels_kwh, row, lane)
+            ends[lane] += lanes >> lane & np.uint64(1)
+    for design in range(WIDTH if counter.turned else 0):
+        if ends[design] >= counter.due[design]:
+            _count(counter, design, stacks, bends)
+    save(counter.levels_kwh, 0, load(counter.levels_kwh, counter.noted))
+    counter.noted = counter.turned = 0
 
 
 @called
@@ -215,7 +203,7 @@ def _finish(counters: Blocks, all_stacks: Array, bends: Array) -> None:
     for number in range(len(counters)):
         counter, stacks = block(counters[number]), all_stacks[number]
         if counter.counts:
-            _stack(counter, _turns(counter), stacks)
+            _take_in(counter, stacks, bends)
         for lane in range(WIDTH if counter.counts else 0):
             points, depths, end = stacks[lane], stacks[WIDTH], np.int64(counter.ends[lane]) - lane * stacks.shape[1]
             points[end] = one(counter.levels_kwh, 0, lane)

@@ -57,11 +57,17 @@ def _feedback(cases: Settings, firm: bool) -> dict[str, Array]:
     weight = {
         part: store.inverse(store.usable_at(cases, part, cases[f"{part}.soc_max"])) for part in ("battery", "supercap")
     }
+    slope, offset = gain * (high - low), gain * (low - cases.either("target.soc_ref", (low + high) / 2))
+    installed_kw, supercap_weight = cases["pv.kw"] + cases["wind.kw"], np.where(battery, 0, weight["supercap"])
     return {
         "battery_weight": weight["battery"],
-        "supercap_weight": np.where(battery, 0, weight["supercap"]),
-        "feedback_slope": gain * (high - low),
-        "feedback_offset": gain * (low - cases.either("target.soc_ref", (low + high) / 2)),
+        "supercap_weight": supercap_weight,
+        "feedback_slope": slope,
+        "feedback_offset": offset,
+        "battery_per_h": installed_kw * slope * weight["battery"],
+        "supercap_per_h": installed_kw * slope * supercap_weight,
+        "steers_by_supercap": slope * supercap_weight != 0,
+        "feedback_kw": installed_kw * offset,
         "stepped": (kind == "stepped") & (battery | supercap),
     }
 

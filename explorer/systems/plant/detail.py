@@ -193,6 +193,7 @@ def _apply(plant: Any, own: store.Store, battery: bool, request_kw: Lanes, power
     store.apply(own, power_kw)
 
 
+watches = by_field("has_windows", inlined(lambda plant: plant.has_windows), inlined(lambda plant: False))
 watched = by_field("has_windows", _watched, _unwatched)  # Takes in a step, and gives its ramp in a minute.
 banded = by_field("has_windows", _banded, _as_it_is)  # A target within the ten minutes' limit.
 also_missed = by_field("has_windows", _also_missed, _as_it_is)  # A period's verdict, with that limit.

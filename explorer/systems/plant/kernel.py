@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.arrays import Array
+from explorer.arrays import Array, Ints
 from explorer.compiled.jit import inlined, kernel
 from explorer.compiled.lanes import (
     Block,
@@ -22,6 +22,7 @@ from explorer.compiled.lanes import (
     put_back,
     same,
     save,
+    sign_bits,
     taken_out,
     where,
 )
@@ -44,6 +45,9 @@ class Plant(Block):
     supercap_weight: Lanes
     feedback_slope: Lanes  # soc_gain · (soc − soc_ref) is slope · that position + offset.
     feedback_offset: Lanes
+    battery_per_h: Lanes  # The same times installed power, from the stores' energy.
+    supercap_per_h: Lanes
+    feedback_kw: Lanes
     stepped: Lanes  # 1 or 0, like `follow_target`, `handover` and `curtail`.
     margin: Lanes  # With the allowance for forecast error in it.
     forecast_error: Lanes
@@ -65,7 +69,7 @@ class Plant(Block):
     period_excess_kw: Lanes
     period_generation_kw: Lanes
     period_ramp_kw: Lanes
-    period_firm_steps: Lanes
+    period_infirm_steps: Lanes
     missed_before_today: Lanes
     # Sums.
     curtailed_kw: Lanes
@@ -73,8 +77,8 @@ class Plant(Block):
     counted: Lanes
     missed: Lanes
     relative_miss: Lanes
-    counted_steps: Lanes
-    firm_steps: Lanes
+    further_steps: Lanes  # Of the counted periods, after the first of each.
+    infirm_steps: Lanes  # Of theirs, outside the band.
     bad_days: Lanes
     max_ramp_kw: Lanes
     step: int
@@ -86,6 +90,7 @@ class Plant(Block):
     firm: bool
     has_wind: bool
     has_supercap: bool
+    steers_by_supercap: bool
     restores: bool
     keeps_split: bool  # Some design has no `handover`.
     follows: bool  # Some design has `follow_target`.
@@ -113,13 +118,14 @@ class Period(NamedTuple):
     target_kw: Lanes
     excess_kw: Lanes
     ramp_kw: Lanes
-    firm_steps: Lanes
+    infirm_steps: Lanes
 
 
 class Stretch(NamedTuple):
     """A stretch of a scenario. Each marked step of the record is a whole number of simulated steps."""
 
     marks: NDArray[np.uint8]
+    day_ends: Ints  # Among the marked steps, and last their number.
     pv: Array  # Per installed kW, for each simulated step.
     wind: Array
     offline_kw: Array  # The battery's share from an offline split; else empty.
@@ -146,9 +152,11 @@ def _commitment_kw(plant: Plant, stretch: Stretch, position: Lanes) -> Lanes:
 
 
 @inlined
-def _ramped_kw(plant: Plant, generation_kw: Lanes, position: Lanes) -> Lanes:
-    feedback_kw = (plant.feedback_slope * position + plant.feedback_offset) * plant.installed_kw
-    wanted_kw = maximum(generation_kw + feedback_kw, 0)
+def _ramped_kw(plant: Plant, generation_kw: Lanes, battery: store.Store, supercap: store.Store) -> Lanes:
+    wanted_kw = generation_kw + plant.feedback_kw
+    if plant.steers_by_supercap:
+        wanted_kw += plant.supercap_per_h * supercap.usable_kwh
+    wanted_kw = maximum(wanted_kw + plant.battery_per_h * battery.usable_kwh, 0)
     return detail.banded(plant, clamp(wanted_kw, plant.target_kw - plant.ramp_kw, plant.target_kw + plant.ramp_kw))
 
 
@@ -171,59 +179,25 @@ def _cascade(plant: Plant, taps: Array, history: Array, value: Lanes) -> Lanes:
 @inlined
 def _score(plant: Plant, period: Period, steps: int) -> None:
     least_kw = plant.installed_kw * (COUNTED_SHARE * steps)
-    miss_kw, firm_steps = magnitude(period.excess_kw), period.firm_steps
+    miss_kw, infirm_steps = magnitude(period.excess_kw), period.infirm_steps
     if plant.firm:  # `counted` and `missed` are 1 or 0.
         counted = where((plant.target_kw >= plant.installed_kw * COUNTED_SHARE) & (plant.target_kw > 0), 1, 0)
         missed = where(miss_kw > (plant.tolerance + 1e-12) * period.target_kw, counted, 0)
         generates = (period.generation_kw >= least_kw) & (period.target_kw < TOKEN_SHARE * period.generation_kw)
         gave_up = generates & (counted < 1)
         counted, missed = where(gave_up, 1, counted), where(gave_up, 1, missed)
-        miss_kw, firm_steps = where(gave_up, least_kw, miss_kw), where(gave_up, 0, firm_steps)
+        miss_kw, infirm_steps = where(gave_up, least_kw, miss_kw), where(gave_up, steps, infirm_steps)
     else:
         missed = detail.also_missed(plant, where(period.ramp_kw > plant.violation_kw, 1, 0))
         counted = maximum(where(period.generation_kw > 0, 1, 0), missed)
     plant.counted += counted
     plant.missed += missed
     plant.relative_miss += counted * miss_kw / maximum(period.target_kw, least_kw + 1e-300)
-    plant.counted_steps += counted * steps
-    plant.firm_steps += counted * firm_steps
+    if steps > 1:
+        plant.further_steps += counted * (steps - 1)
+    plant.infirm_steps += counted * infirm_steps
     plant.max_ramp_kw = maximum(plant.max_ramp_kw, period.ramp_kw)
     plant.period += 1
-
-
-@inlined
-def _judge(
-    plant: Plant, rings: Any, generation_kw: Lanes, target_kw: Lanes, excess_kw: Lanes, ends: bool, sums: bool
-) -> None:
-    """Take in a step that delivered `excess_kw` above its target. `minute` is a ring of the last deliveries."""
-    minute, windows = rings
-    ramp_kw = magnitude(target_kw + excess_kw - load(minute, plant.minute_position))
-    ramp_kw = detail.watched(plant, windows, target_kw + excess_kw, ramp_kw)
-    save(minute, plant.minute_position, target_kw + excess_kw)
-    plant.minute_position = plant.minute_position + 1 if plant.minute_position + 1 < len(minute) else 0
-    plant.shortfall_kw -= minimum(excess_kw + plant.rounding_kw, 0)
-    plant.step += 1
-    firm_steps = where(magnitude(excess_kw) <= plant.band_kw, 1, 0)
-    if not sums:  # A period of one step needs no sums.
-        _score(plant, Period(generation_kw, target_kw, excess_kw, ramp_kw, firm_steps), 1)
-        return
-    plant.period_generation_kw += generation_kw
-    plant.period_target_kw += target_kw
-    plant.period_excess_kw += excess_kw
-    plant.period_ramp_kw = maximum(plant.period_ramp_kw, ramp_kw)
-    plant.period_firm_steps += firm_steps
-    plant.period_steps += 1
-    if ends:
-        period = Period(
-            plant.period_generation_kw,
-            plant.period_target_kw,
-            plant.period_excess_kw,
-            plant.period_ramp_kw,
-            plant.period_firm_steps,
-        )
-        _score(plant, period, plant.period_steps)
-        plant.period_generation_kw = plant.period_target_kw = plant.period_excess_kw = plant.period_ramp_kw = 0
-        plant.period_firm_steps = plant.period_steps = 0
 
 
 class Flows(NamedTuple):
@@ -233,6 +207,51 @@ class Flows(NamedTuple):
     supercap_kw: Lanes
     curtailed_kw: Lanes
     delivered_kw: Lanes
+
+
+@inlined
+def _change_kw(plant: Plant, rings: Any, delivered_kw: Lanes) -> Lanes:
+    """Take in a delivery, and give its ramp. `minute` is a ring of the last ones."""
+    minute, windows = rings
+    ramp_kw = detail.watched(
+        plant, windows, delivered_kw, magnitude(delivered_kw - load(minute, plant.minute_position))
+    )
+    save(minute, plant.minute_position, delivered_kw)
+    plant.minute_position = plant.minute_position + 1 if plant.minute_position + 1 < len(minute) else 0
+    plant.step += 1
+    return ramp_kw
+
+
+@inlined
+def _score_step(plant: Plant, step: Period, met: bool) -> None:
+    """A period of one step needs no sums, and the usual one, in which no design misses anything, hardly a score."""
+    if plant.firm or not met or detail.watches(plant) or sign_bits(plant.violation_kw - step.ramp_kw):
+        _score(plant, step, 1)
+    else:
+        plant.counted += where(step.generation_kw > 0, 1, 0)
+        plant.max_ramp_kw = maximum(plant.max_ramp_kw, step.ramp_kw)
+
+
+@inlined
+def _add_to_period(plant: Plant, step: Period, met: bool, ends: bool) -> None:
+    plant.period_generation_kw += step.generation_kw
+    plant.period_target_kw += step.target_kw
+    plant.period_ramp_kw = maximum(plant.period_ramp_kw, step.ramp_kw)
+    plant.period_steps += 1
+    if not met:
+        plant.period_excess_kw += step.excess_kw
+        plant.period_infirm_steps += step.infirm_steps
+    if ends:
+        period = Period(
+            plant.period_generation_kw,
+            plant.period_target_kw,
+            plant.period_excess_kw,
+            plant.period_ramp_kw,
+            plant.period_infirm_steps,
+        )
+        _score(plant, period, plant.period_steps)
+        plant.period_generation_kw = plant.period_target_kw = plant.period_excess_kw = plant.period_ramp_kw = 0
+        plant.period_infirm_steps = plant.period_steps = 0
 
 
 @inlined
@@ -290,7 +309,7 @@ def advancing(needs: Needs) -> Callable[..., None]:
         store.leak(supercap)
 
         if not plant.firm:
-            target_kw = _ramped_kw(plant, generation_kw, _position(plant, battery, supercap))
+            target_kw = _ramped_kw(plant, generation_kw, battery, supercap)
         elif begins:
             target_kw = plant.target_kw = _commitment_kw(plant, stretch, _position(plant, battery, supercap))
         else:
@@ -319,12 +338,21 @@ def advancing(needs: Needs) -> Callable[..., None]:
         detail.apply(plant, battery, True, request_kw, battery_kw)
 
         excess_kw = battery_kw - (balance_kw - supercap_kw)  # Exactly 0 when the battery has met its request.
-        curtailed_kw = plant.curtail * clamp(excess_kw, 0, generation_kw)
-        delivered_kw = target_kw + (excess_kw - curtailed_kw)
-        plant.curtailed_kw += curtailed_kw
+        met = not sign_bits(0 - magnitude(excess_kw))
+        curtailed_kw, infirm_steps, delivered_kw = same(0), same(0), target_kw
+        if not met:  # Most steps can skip this.
+            curtailed_kw = plant.curtail * clamp(excess_kw, 0, generation_kw)
+            excess_kw -= curtailed_kw
+            infirm_steps, delivered_kw = where(magnitude(excess_kw) > plant.band_kw, 1, 0), target_kw + excess_kw
+            plant.curtailed_kw += curtailed_kw
+            plant.shortfall_kw -= minimum(excess_kw + plant.rounding_kw, 0)
         if not plant.firm:
             plant.target_kw = where(plant.follow_target > 0, target_kw, delivered_kw) if plant.follows else delivered_kw
-        _judge(plant, (minute, windows), generation_kw, target_kw, excess_kw - curtailed_kw, ends, needs.sums_periods)
+        ramp_kw = _change_kw(plant, (minute, windows), delivered_kw)
+        if needs.sums_periods:
+            _add_to_period(plant, Period(generation_kw, target_kw, excess_kw, ramp_kw, infirm_steps), met, ends)
+        else:
+            _score_step(plant, Period(generation_kw, target_kw, excess_kw, ramp_kw, infirm_steps), met)
         return Flows(generation_kw, target_kw, battery_kw, supercap_kw, curtailed_kw, delivered_kw)
 
     def advance(
@@ -349,10 +377,12 @@ def advancing(needs: Needs) -> Callable[..., None]:
             _narrow(plant, battery, supercap, needs)
             slow, fast = block(battery_rainflow[0][number]), block(supercap_rainflow[0][number])
             windows = (rings[3][0][number], rings[3][1][number], rings[3][2][number])
-            own_rings, first, day_end = (rings[0][number], rings[1][number], rings[2][number], windows), 0, 0
+            own_rings = (rings[0][number], rings[1][number], rings[2][number], windows)
+            first = day = day_end = 0
             while first < steps:  # Some steps of one day, whose levels both rainflow counters have room for.
-                while day_end * substeps <= first or (day_end < len(marks) and not marks[day_end - 1] & ENDS_DAY):
-                    day_end += 1
+                if day_end * substeps <= first:
+                    day_end = stretch.day_ends[day]
+                    day += 1
                 last = min(day_end * substeps, first + min(ageing.room(slow), ageing.room(fast)))
                 marked, substep = divmod(first, substeps)
                 for t in range(np.uint64(first), np.uint64(last)):  # Unsigned: no test for negative indices.

@@ -253,7 +253,8 @@ class Plant(System):
                 for ring in (minute, *windows):
                     ring[...] = plants["target_kw"][:, None]
             shares = [kw[start * substeps : stop * substeps] for kw in planned_kw]
-            kernel.advancing(needs)(*state, rings, (marks[start:stop], *fine, *shares, *periods), traces)
+            day_ends = np.append(np.flatnonzero(marks[start : stop - 1] & kernel.ENDS_DAY) + 1, stop - start)
+            kernel.advancing(needs)(*state, rings, (marks[start:stop], day_ends, *fine, *shares, *periods), traces)
             if recorder:
                 recorder(start * substeps, traces[: (stop - start) * substeps])
             if ledger:
@@ -296,7 +297,7 @@ class Plant(System):
             "compliance": 1 - ratio(field("missed"), field("counted"), 0),
             "violations": per_year * field("missed"),
             "good_days": 1 - field("bad_days") / days,
-            "firmness": ratio(field("firm_steps"), field("counted_steps"), 1),
+            "firmness": 1 - ratio(field("infirm_steps"), field("counted") + field("further_steps"), 0),
             "dispatch_error": ratio(field("relative_miss"), field("counted"), 0),
             "max_ramp": ratio(field("max_ramp_kw"), field("installed_kw"), 0) * min(1, 60 / self.step_s),
         }
