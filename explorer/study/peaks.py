@@ -44,6 +44,8 @@ class Peaks:
             period * len(charged) + charged[self.tariff.register[firsts]], return_index=True, return_inverse=True
         )
         self._period = period[first]
+        self._runs = np.flatnonzero(np.diff(self._group, prepend=-1))  # Where the group changes.
+        self._run_lengths = np.diff(self._runs, append=len(firsts))
         self._day = _numbered(days.edges)[firsts]
 
     def _demand_kw(self, series: Mapping[str, Array], sizes_kw: Mapping[str, float]) -> Array:
@@ -56,7 +58,7 @@ class Peaks:
 
     def _highest_kw(self, demand_kw: Array) -> Array:
         highest_kw = np.full(len(self._period), -np.inf)
-        np.maximum.at(highest_kw, self._group, demand_kw)
+        np.maximum.at(highest_kw, self._group[self._runs], np.maximum.reduceat(demand_kw, self._runs))
         return highest_kw
 
     @cached_property
@@ -101,8 +103,13 @@ class Peaks:
         spread_kw = noise * np.abs(plain_kw) if noise else _TIP * self._prominence_kw
         change_kw = plain_kw + spread_kw * deviates(self._period[-1] + 1)[self._period] - reached_kw
         knee_kw = reached_kw - 2 * np.abs(change_kw)
-        added_kw = np.sign(change_kw)[self._group] / 2 * np.maximum(demand_kw - knee_kw[self._group], 0)
-        load_kw = noisy["load"]
-        return np.asarray(
-            np.maximum(load_kw + np.repeat(added_kw, np.diff(self.tariff.window_edges)), np.minimum(load_kw, 0))
+        tips = np.flatnonzero(demand_kw > np.repeat(knee_kw[self._group[self._runs]], self._run_lengths))
+        group, edges = self._group[tips], self.tariff.window_edges
+        added_kw, lengths = (
+            np.sign(change_kw)[group] / 2 * (demand_kw[tips] - knee_kw[group]),
+            edges[tips + 1] - edges[tips],
         )
+        steps = np.arange(lengths.sum()) + np.repeat(edges[tips + 1] - np.cumsum(lengths), lengths)
+        load_kw = noisy["load"].copy()
+        load_kw[steps] = np.maximum(load_kw[steps] + np.repeat(added_kw, lengths), np.minimum(load_kw[steps], 0))
+        return load_kw

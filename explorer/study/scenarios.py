@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from statistics import NormalDist
 
 import numpy as np
@@ -22,6 +22,7 @@ FIRST_HOLDOUT = 1_000_000  # A search uses the numbers from 0, and its hold-out 
 
 _NOISE_MEMORY_H = 3
 _JOIN_H = 1  # A jump between two days is spread over this long on either side.
+_SETS_KEPT = 4
 
 
 def _random(seed: int, number: int, purpose: str) -> np.random.Generator:
@@ -29,13 +30,26 @@ def _random(seed: int, number: int, purpose: str) -> np.random.Generator:
     return np.random.default_rng([zlib.crc32(purpose.encode()), number, seed])
 
 
+@lru_cache(maxsize=16)
+def _paired(seed: int, group: int, purpose: str, count: int) -> tuple[Array, Array]:
+    """(count, pairs) for one set of scenarios: probabilities below a half, and signs."""
+    random, pairs = _random(seed, group, purpose), SET // 2
+    bands = random.permuted(np.tile(np.arange(pairs), (count, 1)), axis=1) + random.uniform(1e-9, 1, (count, pairs))
+    return bands / SET, random.choice((-1, 1), (count, pairs))
+
+
 def _deviates(seed: int, number: int, purpose: str, count: int) -> Array:
     """Standard normal numbers. Each has one scenario of a set in each of `SET` equally likely bands, and scenarios
     come in pairs of opposite sign, so that a few already have the right mean and spread."""
-    random, pairs = _random(seed, number // SET, purpose), SET // 2
-    bands = random.permuted(np.tile(np.arange(pairs), (count, 1)), axis=1) + random.uniform(1e-9, 1, (count, pairs))
-    sizes = np.array([NormalDist().inv_cdf(band / SET) for band in bands[:, number % SET // 2]])
-    return np.asarray(sizes * random.choice((-1, 1), (count, pairs))[:, number % SET // 2] * (-1) ** number)
+    shares, signs = (drawn[:, number % SET // 2] for drawn in _paired(seed, number // SET, purpose, count))
+    return np.asarray(np.array(list(map(NormalDist().inv_cdf, shares.tolist()))) * signs * (-1) ** number)
+
+
+@lru_cache(maxsize=256)
+def _banded(seed: int, group: int, purpose: str) -> tuple[float, ...]:
+    """A probability for each scenario of a set, one from each of `SET` equally likely bands."""
+    random = _random(seed, group, purpose)
+    return tuple(((random.permutation(SET) + random.random(SET)) / SET).tolist())
 
 
 def noise(random: np.random.Generator, steps: int, dt: float) -> Array:
@@ -73,6 +87,7 @@ class Sampler:
             system.check_shortened()
         sources = [part.name for part in self.problem.parts if isinstance(part, Source)]
         self._ceiling = {name: max(1.0, system.series[name].max()) for name in sources}
+        self._sets: dict[tuple[int, int], Ints] = {}
 
     def remarks(self) -> Iterator[Note]:
         if self.problem.scenarios and len(self.days.whole) < 14:
@@ -100,12 +115,8 @@ class Sampler:
             )
 
     def probabilities(self, seed: int, number: int) -> dict[str, float]:
-        """Where in its distribution each factor lies. A set has one scenario in each of `SET` equally likely bands."""
-        found = {}
-        for factor in self.problem.factors:
-            random = _random(seed, number // SET, f"factor {factor.name}")
-            found[factor.name] = float((random.permutation(SET) + random.random(SET))[number % SET] / SET)
-        return found
+        """Where in its distribution each factor lies."""
+        return {f.name: _banded(seed, number // SET, f"factor {f.name}")[number % SET] for f in self.problem.factors}
 
     def scenario(self, seed: int, number: int, probabilities: Mapping[str, float] | None = None) -> Scenario:
         """`probabilities` replace the draws of the factors, also for the record, which otherwise has none."""
@@ -127,14 +138,20 @@ class Sampler:
         return drift.detail_kw(self.system.series["load"], self.dt)
 
     def _days(self, seed: int, number: int) -> Ints:
-        random, record = _random(seed, number // SET, "days"), self.system.series
+        if self.drifts and not self.shortened_to:
+            return self.days.another_year(_random(seed, number, "weeks"), number // 2, drift.WEEKS)
+        key, kept = (seed, number // SET), self._sets
+        if key not in kept:  # Another thread may start it afresh.
+            kept = self._sets = dict(list(kept.items())[1 - _SETS_KEPT :]) | {key: self._set_of_days(*key)}
+        return np.asarray(kept[key][number % SET])
+
+    def _set_of_days(self, seed: int, group: int) -> Ints:
+        random, record = _random(seed, group, "days"), self.system.series
         if self.shortened_to:
             main = record["load"] if "load" in record else sum(record.values(), np.zeros(1))
-            return np.asarray(self.days.sampled(random, self.shortened_to, main)[number % SET])
-        if self.drifts:
-            return self.days.another_year(_random(seed, number, "weeks"), number // 2, drift.WEEKS)
+            return self.days.sampled(random, self.shortened_to, main)
         kept = self._peaks.telling_days if self._peaks else np.zeros(len(self.days.kind), dtype=bool)
-        return np.asarray(self.days.redrawn(random, kept)[number % SET])
+        return self.days.redrawn(random, kept)
 
     def _drawn(self, seed: int, number: int) -> tuple[dict[str, Array], Ints | None]:
         """All series on the same redrawn days, with drift and noise; and the days' steps if it is shortened."""
@@ -149,7 +166,7 @@ class Sampler:
             day = (steps if self.shortened_to else np.arange(len(steps))).astype(float) * (self.dt / 24)
             deviates = _deviates(seed, number, "drift", drift.DEVIATES)
             plain["load"] = drift.drifted_kw(plain["load"], self._detail_kw[steps], day, deviates)
-        series = {name: self._noisy(name, v, _random(seed, number, f"noise {name}")) for name, v in plain.items()}
+        series = {name: self._noisy(name, values, seed, number) for name, values in plain.items()}
         deviation = self.problem["uncertainty.noise"]
         if (deviation or not self.drifts) and self._peaks:
             series["load"] = self._peaks.unbiased_kw(
@@ -157,12 +174,12 @@ class Sampler:
             )
         return series, steps if self.shortened_to else None
 
-    def _noisy(self, name: str, values: Array, random: np.random.Generator) -> Array:
+    def _noisy(self, name: str, values: Array, seed: int, number: int) -> Array:
         deviation = self.problem["uncertainty.noise"]
         if name not in ("load", "heat", *self._ceiling) or not deviation:
             return values
         ceiling = self._ceiling.get(name, np.inf)
         # Near a limit the noise shrinks, since cutting it off there would bias the energy.
         amplitude = np.minimum(deviation * np.abs(values), (ceiling - values) / 2.5)
-        noisy = values + amplitude * noise(random, len(values), self.dt)
+        noisy = values + amplitude * noise(_random(seed, number, f"noise {name}"), len(values), self.dt)
         return np.asarray(np.clip(noisy, np.where(values < 0, -np.inf, 0), ceiling))

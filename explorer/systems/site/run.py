@@ -36,8 +36,13 @@ class Supply:
     machines: tuple[Hooked, ...]
     units: tuple[Blocks, ...]  # One for each machine.
 
-    def part(self, blocks: slice) -> "Supply":
+    def part(self, blocks: slice | Ints) -> "Supply":
         return Supply(self.sites[blocks], self.sizes_kw[blocks], self.machines, tuple(u[blocks] for u in self.units))
+
+    def names(self) -> list[bytes]:
+        """Equal for equal blocks."""
+        blocks = zip(self.sites, self.sizes_kw, *self.units, strict=True)
+        return [b"".join(part.tobytes() for part in parts) for parts in blocks]
 
     def state(self, scenario: Scenario) -> tuple[Any, ...]:
         data = [machine.data(scenario.column) for machine in self.machines]

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,8 @@ from explorer.tariffs import bill
 from explorer.tariffs.rates import build_tariff
 from explorer.tariffs.tariff import Tariff
 
+_PEAKS_KEPT = 512  # Blocks.
+
 
 class Site(System):
     tariff: Tariff
@@ -58,8 +61,12 @@ class Site(System):
             metering.run_ends(self.tariff.register),
             metering.window_shares(self.tariff),
         )
+        self._recorded_peaks: dict[bytes, Array] = {}
         self._billing = billing_of(self.tariff)
         self._register_prices = None if prices.spread_varies(problem) else metering.register_prices(self.tariff)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_recorded_peaks": {}}
 
     @property
     def sources(self) -> list[Source]:
@@ -243,10 +250,20 @@ class Site(System):
 
     def recorded_peaks_kw(self, designs: Settings) -> Array:
         """(blocks, months, WIDTH): the highest demand that each month of the record would be billed for."""
-        record = Scenario(self.series)
-        series = self._series(record)
-        series = series._replace(window_share=peak_shares(self.tariff, series.window_share))
-        return self._supply(designs).highest_net_kw(record, series, self.tariff.month_edges)
+        supply, known = self._supply(designs), self._recorded_peaks
+        if len(known) > _PEAKS_KEPT:
+            known = self._recorded_peaks = {}
+        names = supply.names()  # Blocks are often alike, and a hold-out test asks for the same ones again and again.
+        new = {name: number for number, name in enumerate(names) if name not in known}
+        if new:
+            record, unknown = Scenario(self.series), supply.part(np.array(list(new.values())))
+            series = self._series(record)._replace(window_share=self._peak_shares)
+            known.update(zip(new, unknown.highest_net_kw(record, series, self.tariff.month_edges), strict=True))
+        return np.array([known[name] for name in names])
+
+    @cached_property
+    def _peak_shares(self) -> Array:
+        return peak_shares(self.tariff, self._calendar[2])
 
     def _alone(self, design: Settings, scenario: Scenario) -> Fleet:
         """A block of one design, whose rainflow count will not be read."""
@@ -257,9 +274,8 @@ class Site(System):
         if scenario.steps is not None:
             register, shares = register[scenario.steps], shares[scenario.steps]
             ends = metering.run_ends(register)
-        per_kw = np.empty((scenario.length, len(self.sources)))
-        for number, source in enumerate(self.sources):
-            per_kw[:, number] = scenario.series[source.name]
+        each = [scenario.column(source.name)[:, None] for source in self.sources]
+        per_kw = each[0] if len(each) == 1 else np.hstack([np.empty((scenario.length, 0)), *each])
         load_kw, buy, sell = map(scenario.column, ("load", "tariff.buy", "tariff.sell"))
         return blocks.Series(load_kw, per_kw, buy, sell, register, ends, shares)
 
