@@ -19,6 +19,7 @@ from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 from explorer.compiled.digest import digest
+from explorer.compiled.fragments import FragmentCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -90,6 +91,7 @@ def _internal(function: F, *, inline: bool) -> F:
         "no_cfunc_wrapper": True,
         "forceinline": inline,
         "_nrt": False,
+        "pipeline_class": FragmentCompiler,
     }
     return cast(F, numba.njit(error_model="numpy", **options)(function))
 

@@ -7,6 +7,8 @@ from typing import Any
 from numba import types
 from numba.extending import overload
 
+from explorer.compiled.fragments import FragmentCompiler
+
 
 def _mangling(record: types.Record) -> tuple[str, tuple[str]]:
     return "Record", (hashlib.sha256(record.name.encode()).hexdigest()[:12],)
@@ -30,5 +32,5 @@ def by_field(field: str, having: Any, lacking: Any) -> Callable[..., Any]:
         return (having if field in block.record.fields else lacking).py_func
 
     options: Any = {name: value for name, value in lacking.targetoptions.items() if name != "nopython"}
-    overload(chosen, jit_options=options, strict=False)(choose)
+    overload(chosen, jit_options=options | {"pipeline_class": FragmentCompiler}, strict=False)(choose)
     return chosen
