@@ -1,6 +1,9 @@
 # Needs only Python 3.11 or newer. Name another one like this: make demo PYTHON=python3.13
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles the few modules that are used when it first needs them, and keeps them. That halves the installation.
+INSTALL := install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-quick test-oldest test-cluster lint
 
@@ -17,7 +20,7 @@ test-quick: .venv/installed-test
 test-oldest: | $(BIN)/pip
 	$(PYTHON) -m venv --clear .venv/oldest
 	$(BIN)/python tests/oldest.py > .venv/oldest/pins.txt
-	.venv/oldest/bin/pip install --quiet --disable-pip-version-check --no-compile -c .venv/oldest/pins.txt -e . pytest hypothesis
+	.venv/oldest/bin/pip $(INSTALL) -c .venv/oldest/pins.txt -e . pytest hypothesis
 	NUMBA_CACHE_DIR=.venv/oldest/kernels .venv/oldest/bin/pytest --disable-warnings tests/test_tour.py
 
 # Starts SLURM and SSH daemons on loopback. docs/clusters.md lists the programs that it needs.
@@ -34,9 +37,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/pip $(INSTALL) --editable .
 	@touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(BIN)/pip $(INSTALL) --editable '.[$*]'
 	@touch $@

@@ -2,8 +2,8 @@
 
 A step depends on the one before, so kernels gain their speed across designs. In compiled code a `Lanes` value is a
 SIMD vector that takes part in ordinary arithmetic, and a `Block` is a record whose `Lanes` fields are read and
-assigned like attributes. A kernel therefore reads like the rule for one design. No operation mixes lanes, so a
-design's result never depends on its neighbours.
+assigned like attributes. A kernel therefore reads like the rule for one design. No arithmetic mixes the lanes of
+different designs, so a design's result never depends on its neighbours.
 """
 
 import operator
@@ -302,15 +302,15 @@ one = _accessor(lambda builder, row, lane: builder.load(builder.gep(row, [lane])
 set_one = _accessor(_set_one, types.void, types.intp, types.float64)
 
 
-@intrinsic
-def stretch(typing: Any, array: Any, first: Any) -> Any:
-    """`WIDTH` numbers of a contiguous array from `first` on, unchecked."""
-
+def _stretch(typing: Any, array: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
         return builder.load(_whole(builder, builder.gep(data, [values[1]])), align=8)
 
     return (_FLOATS(array, types.intp), generate) if array == types.float64[::1] else None
+
+
+stretch: Any = intrinsic(_stretch)  # `WIDTH` numbers of a contiguous array from `first` on, unchecked.
 
 
 def _as_copy(context: Any, builder: Any, signature: Any, values: Any) -> Any:

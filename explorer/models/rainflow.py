@@ -4,7 +4,7 @@ A swing that lies within both its neighbours is a whole cycle, and leaves the se
 are taken out changes neither the cycles nor what stays open.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,8 @@ ROUNDING = 1e-13  # A store held at one level wobbles by less than this share of
 
 
 class Count(NamedTuple):
-    points: int  # That are left.
-    cycles: int
+    points: Any  # That are left.
+    cycles: Any
 
 
 @called

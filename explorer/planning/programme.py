@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from explorer.arrays import Array, Ints
 
@@ -65,6 +63,9 @@ class Programme:
 
     def minimise(self, cost: Sum) -> Array | None:
         """The best values found, or None if there are none."""
+        from scipy import sparse  # scipy is slow to import.
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
         low, high, whole = np.hstack(self._columns)
         row_low, row_high = np.hstack(self._rows)
         rows, variables, factors = map(np.concatenate, zip(*self._entries, strict=True))
