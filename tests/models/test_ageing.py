@@ -40,6 +40,18 @@ def test_life_agrees_with_the_rainflow_package(soc):
     assert counts.sum() == sum(count for depth, count in cycles if depth > 0)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_count_is_right_wherever_a_record_ends_and_however_often_it_turns(seed):
+    random = np.random.default_rng(seed)
+    steps = (63, 64, 65, 127, 128, 129, 192, 193, 500, 1000, 2000, 3000)[seed]
+    direction = np.cumprod(np.where(random.random(steps + 1) < (1, 0.5, 0.1)[seed % 3], -1, 1))
+    soc = 0.5 + 0.45 * np.sin(np.cumsum(direction * random.choice([0, 0.01, 0.1, 0.1, 0.5], steps + 1)))
+    cycles = [(depth, count) for depth, _, count, _, _ in rainflow.extract_cycles(np.round(soc, 12))]
+    damage = sum(count * (depth / 0.8) ** 1.3 / 5000 for depth, count in cycles) * 8760 / steps
+    life = following(np.round(soc, 12), cycle_exponent=1.3).metrics["battery_life_years"]
+    assert life == pytest.approx(1 / (damage + 1 / 20), rel=1e-8)
+
+
 @pytest.mark.parametrize(("depth", "cycles"), [(0.2, 16_000), (0.4, 4000), (0.8, 2000), (0.1, 64_000), (1, 1600)])
 def test_a_datasheet_curve_is_followed_log_log_and_beyond_its_ends(depth, cycles):
     soc = depth * (np.arange(8761) % 2)

@@ -169,3 +169,8 @@ def test_the_kernel_of_a_long_simulation_gives_the_same_bits(kind, monkeypatch):
     general = explorer.evaluate(study, designs)
     monkeypatch.setattr("explorer.compiled.needs.WORTH_COMPILING", 0)
     assert explorer.evaluate(study, designs).identical(general)
+    # Alone, an ample battery takes the short way through every step. Beside a small one it does not.
+    designs = pd.DataFrame({"battery.kwh": [1e4, 0.5]})
+    alone, beside = (explorer.evaluate(study, designs[:count]) for count in (1, 2))
+    assert alone["shortfall_kwh"].item() == 0 < beside["shortfall_kwh"][1].item()
+    assert alone.identical(beside.isel(design=[0]))
