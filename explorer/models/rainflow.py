@@ -21,10 +21,12 @@ class Count(NamedTuple):
 
 @called
 def close_most(points: Array, depths: Array, count: Count) -> Count:
-    """Move the cycles that hold no other from `points` to `depths`. It takes four points or more.
+    """Move the cycles that hold no other from `points` to `depths`.
 
     No branch depends on them, which makes this several times as quick as `close_all`.
     """
+    if count.points < 4:
+        return count
     kept, found, closed = np.uint64(1), np.uint64(count.cycles), np.uint64(0)
     first, second = points[1], points[2]
     before, swing = abs(first - points[0]), abs(second - first)

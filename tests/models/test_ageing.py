@@ -1,9 +1,12 @@
+from collections import Counter
+
+import numba
 import numpy as np
 import pytest
 import rainflow
 
 from explorer.api import replay
-from explorer.models.rainflow import count_cycles
+from explorer.models.rainflow import Count, close_all, close_most, count_cycles
 from tests.building import site_of
 
 IDEAL = {"kwh": 1000, "kw": 1e5, "soc_min": 0, "soc_max": 1, "charge_efficiency": 1, "discharge_efficiency": 1}
@@ -50,6 +53,25 @@ def test_the_count_is_right_wherever_a_record_ends_and_however_often_it_turns(se
     damage = sum(count * (depth / 0.8) ** 1.3 / 5000 for depth, count in cycles) * 8760 / steps
     life = following(np.round(soc, 12), cycle_exponent=1.3).metrics["battery_life_years"]
     assert life == pytest.approx(1 / (damage + 1 / 20), rel=1e-8)
+
+
+@numba.njit
+def counted_in_passes(points, passes):
+    depths, count = np.empty(len(points)), Count(len(points), 0)
+    for _ in range(passes):
+        count = close_most(points, depths, count)
+    count = close_all(points, depths, count)
+    return depths[: count.cycles], points[: count.points]
+
+
+def test_quick_passes_change_no_count_even_among_equal_swings():
+    random = np.random.default_rng(0)
+    for _ in range(2000):
+        swings = random.integers(1, random.integers(2, 6), random.integers(2, 40))
+        points = np.cumsum(np.append(0.0, swings * (-1) ** np.arange(len(swings))))
+        whole, left = counted_in_passes(points.copy(), random.integers(5))
+        counts = Counter(whole.tolist() * 2 + np.abs(np.diff(left)).tolist())
+        assert counts == {depth: 2 * count for depth, count in rainflow.count_cycles(points)}
 
 
 @pytest.mark.parametrize(("depth", "cycles"), [(0.2, 16_000), (0.4, 4000), (0.8, 2000), (0.1, 64_000), (1, 1600)])
