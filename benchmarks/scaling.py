@@ -189,9 +189,7 @@ def cores(study, _):
 
     def generation(population, scenarios, effort, count):
         pieces = tasks.pieces(population, scenarios, len(study.problem.metrics), count, effort * block_s)
-        sizes = [
-            tasks.blocks(p.designs.stop - p.designs.start) * (p.scenarios.stop - p.scenarios.start) for p in pieces
-        ]
+        sizes = [piece.blocks for piece in pieces]
         rounds = -(-len(pieces) // count)
         working_s = rounds * setup_s + max(max(sizes), rounds * np.mean(sizes)) * effort * block_s
         return serial[population] + trip_s + (len(pieces) - 1) * sending_s + working_s, min(count, len(pieces))

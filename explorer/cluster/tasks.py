@@ -1,12 +1,15 @@
 """How a batch of designs × scenarios is cut into tasks. The cut changes how long it takes, and never a result."""
 
 import math
+from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
 BLOCK = 16  # Designs that a kernel steps side by side.
 _SENDING_S = 0.003  # What each task costs the client and the scheduler, who deal with one at a time.
 _LONGEST_S = 2.0  # So that a slow or lost worker holds nobody up for long.
+_SHORTEST_S = 0.025  # For each thread, since the Python that sets a piece up keeps all of them waiting.
 _MOST_SAMPLES = 4_000_000  # In one task's result: 32 MB.
 
 
@@ -14,6 +17,10 @@ _MOST_SAMPLES = 4_000_000  # In one task's result: 32 MB.
 class Piece:
     designs: slice
     scenarios: slice
+
+    @property
+    def blocks(self) -> int:
+        return blocks(self.designs.stop - self.designs.start) * int(self.scenarios.stop - self.scenarios.start)
 
 
 def blocks(designs: int) -> int:
@@ -40,6 +47,36 @@ def pieces(designs: int, scenarios: int, metrics: int, threads: int, block_s: fl
     rows = [min(designs, BLOCK * edge) for edge in _edges(blocks(designs), across)]
     columns = _edges(scenarios, min(scenarios, wanted // across))
     return [Piece(slice(*these), slice(*those)) for those in pairwise(columns) for these in pairwise(rows)]
+
+
+def dwindling(even: Iterable[Piece], threads: int, block_s: float) -> list[Piece]:
+    """Cut again for threads that take them in turn: each is a share of what is left.
+
+    So the threads finish together, and they seldom reach the Python before and after a kernel at the same time.
+    """
+    waiting, found = deque(even), list[Piece]()
+    left = sum(piece.blocks for piece in waiting)
+    least = _SHORTEST_S * threads / max(block_s, 1e-9) if threads > 1 else left
+    while waiting:
+        first, *rest = _cut(waiting.popleft(), max(least, left / (2 * threads)))
+        waiting.extendleft(rest)
+        found.append(first)
+        left -= first.blocks
+    return found
+
+
+def _cut(piece: Piece, wanted: float) -> list[Piece]:
+    """So many blocks from its start and the rest, unless that would leave less than half as many."""
+    designs, scenarios, share = piece.designs, piece.scenarios, wanted / piece.blocks
+    if share > 2 / 3:
+        return [piece]
+    if scenarios.stop - scenarios.start > 1:
+        edge = scenarios.start + max(1, round(share * (scenarios.stop - scenarios.start)))
+        return [Piece(designs, slice(scenarios.start, edge)), Piece(designs, slice(edge, scenarios.stop))]
+    if piece.blocks > 1:
+        edge = designs.start + BLOCK * max(1, round(wanted))
+        return [Piece(slice(designs.start, edge), scenarios), Piece(slice(edge, designs.stop), scenarios)]
+    return [piece]
 
 
 def _edges(count: int, parts: int) -> list[int]:

@@ -34,7 +34,8 @@ class Threads(Spread):
         self.lost_s = 0.0  # Of the last batch: how long a thread waited, on average, while a core was idle.
 
     def _performed(self, whole: Task) -> Iterator[tuple[tasks.Piece, Outcome]]:
-        pieces = tasks.pieces(whole.size, len(whole.numbers), len(whole.metrics), self.count, self.block_s)
+        even = tasks.pieces(whole.size, len(whole.numbers), len(whole.metrics), self.count, self.block_s)
+        pieces = tasks.dwindling(even, self.count, self.block_s)
         waiting, faults, waits_s = deque(pieces), list[BaseException](), list[float]()
         done: list[tuple[tasks.Piece, Outcome]] = []
 

@@ -61,11 +61,21 @@ def test_hypervolume_of_two_overlapping_boxes(count):
 
 @given(st.integers(1, 700), st.integers(1, 300), st.integers(1, 200), st.floats(1e-6, 10))
 def test_tasks_cover_each_design_and_scenario_once_in_whole_blocks(designs, scenarios, threads, block_s):
-    covered = np.zeros((designs, scenarios), dtype=int)
-    for piece in tasks.pieces(designs, scenarios, 30, threads, block_s):
-        covered[piece.designs, piece.scenarios] += 1
-        assert piece.designs.start % 16 == 0 and covered[piece.designs, piece.scenarios].size
-    assert (covered == 1).all()
+    even = tasks.pieces(designs, scenarios, 30, threads, block_s)
+    for pieces in (even, tasks.dwindling(even, threads, block_s)):
+        covered = np.zeros((designs, scenarios), dtype=int)
+        for piece in pieces:
+            covered[piece.designs, piece.scenarios] += 1
+            assert piece.designs.start % 16 == 0 and covered[piece.designs, piece.scenarios].size
+        assert (covered == 1).all()
+
+
+@pytest.mark.parametrize(("designs", "scenarios"), [(256, 128), (32768, 1)])
+def test_threads_finish_together_though_one_is_slower(designs, scenarios):
+    ends_s = np.zeros(2)
+    for piece in tasks.dwindling(tasks.pieces(designs, scenarios, 30, 2, 0.001), 2, 0.001):
+        ends_s[ends_s.argmin()] += piece.blocks * 0.001 * (1, 1.3)[ends_s.argmin()]
+    assert ends_s.min() > 0.93 * ends_s.max()
 
 
 @pytest.mark.parametrize(

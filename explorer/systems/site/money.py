@@ -44,9 +44,10 @@ def income(figures: Figures) -> Array:
 def _payback_years(figures: Figures) -> Array:
     """Doing nothing may buy something too, such as the generator of a site without a grid. Only the rest counts."""
     instead = baseline(figures)
+    sides = [[item for item in money.bought(side) if item.capital.any()] for side in (figures, instead)]
 
     def renewals(years: Array) -> Array:
-        own, spared = (finance.renewals_before(money.bought(side), years) for side in (figures, instead))
+        own, spared = (finance.renewals_before(items, years) for items in sides)
         return own - spared
 
     extra = np.maximum(figures["capital_cost"] - instead["capital_cost"], 0)
