@@ -210,14 +210,8 @@ def _signs(builder: Any, lanes: Any) -> Any:
     return found
 
 
-def _flipped(builder: Any, lanes: Any, signs: Any) -> Any:
-    sign = builder.and_(builder.bitcast(signs, _INTEGERS), _repeated(builder, ir.IntType(64)(-(2**63))))
-    return builder.bitcast(builder.xor(builder.bitcast(lanes, _INTEGERS), sign), _DOUBLES)
-
-
-# Quicker than a comparison with zero and a selection. They read the sign bit, so −0 counts as negative.
+# Quicker than a comparison with zero. It reads the sign bit, so −0 counts as negative.
 sign_bits = _primitive(types.int64, _signs, _FLOATS)
-times_sign = _primitive(_FLOATS, _flipped, _FLOATS, _FLOATS)
 
 
 def _total(builder: Any, lanes: Any) -> Any:

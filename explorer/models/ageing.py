@@ -5,7 +5,7 @@ list that has grown long gives up its cycles to be priced. A measured cell's `we
 """
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from explorer.compiled.lanes import (
     Block,
     Blocks,
     Lanes,
+    bits,
     block,
     exp2,
     fill,
@@ -26,9 +27,7 @@ from explorer.compiled.lanes import (
     one,
     same,
     save,
-    sign_bits,
     stretch,
-    times_sign,
     total,
     where,
     with_lane,
@@ -50,8 +49,8 @@ class StackOverflow(Exception):
 
 
 class Counter(Block):
-    direction: Lanes  # 1 while the level rises, and at the start; −1 while it falls.
-    turning_kwh: Lanes  # A move along `direction` below this is a turn.
+    rise_kwh: Lanes  # A change of level between these two is none.
+    fall_kwh: Lanes
     damage: Lanes
     soc_per_kwh: Lanes
     # log2(damage of a cycle) = offset + slope · log2(depth), plus a change of slope at each of the curve's bends.
@@ -61,8 +60,9 @@ class Counter(Block):
     turns: Annotated[Ints, (np.int64, (BATCH,))]  # A row of `levels_kwh`, above a bit for each lane that turned there.
     ends: Annotated[Ints, (np.uint64, (WIDTH,))]  # Of each design's turning points, among those of the block.
     due: Annotated[Ints, (np.uint64, (WIDTH,))]  # The end at which they are counted.
-    noted: int  # Rows of `levels_kwh`,
-    turned: int  # and of `turns`.
+    noted: int  # The `Pen`, between two stretches of steps.
+    turned: int
+    falling: int
     counts: bool
     overflowed: bool
 
@@ -85,6 +85,11 @@ def _curve(points: Sequence[Sequence[float]]) -> tuple[Any, Any, Array]:
     return -cycles[0] - slopes[0] * depth[0], slopes[0], np.column_stack([depth[1:-1], np.diff(slopes)])
 
 
+def counted(settings: Settings, *parts: str) -> bool:
+    """Whether the cycles of any of these stores matter, if it is built."""
+    return any((settings[f"{part}.ageing"] != "throughput").any() for part in parts)
+
+
 def new_rainflow(settings: Settings, part: str, height: int, step_s: float) -> Rainflow:
     """With a `height` below `LEAST_HEIGHT`, nothing is counted."""
     if points := settings.problem[f"{part}.cycle_curve"]:
@@ -99,8 +104,8 @@ def new_rainflow(settings: Settings, part: str, height: int, step_s: float) -> R
         fill(counters, needs_cycles=ageing == "rainflow")
     fill(
         counters,
-        direction=1,
-        turning_kwh=-ROUNDING * capacity,
+        rise_kwh=ROUNDING * capacity,
+        fall_kwh=-ROUNDING * capacity,
         soc_per_kwh=inverse(capacity),
         offset=offset,
         slope=slope,
@@ -114,6 +119,14 @@ def new_rainflow(settings: Settings, part: str, height: int, step_s: float) -> R
     return counters, stacks, bends
 
 
+class Pen(NamedTuple):
+    """What changes with every level that is noted. A kernel keeps it in registers."""
+
+    noted: int  # Rows of `levels_kwh`,
+    turned: int  # and of `turns`.
+    falling: int  # A bit for each lane.
+
+
 @inlined
 def room(counter: Counter) -> int:
     """How many more levels it can take before `noted` must be called."""
@@ -121,22 +134,25 @@ def room(counter: Counter) -> int:
 
 
 @inlined
-def note(counter: Counter, step: int | np.integer, level_kwh: Lanes) -> None:
-    """Write down the store's level after a step, counted from the last call of `noted`."""
-    if counter.counts:
-        row, turned = counter.noted + step, counter.turned
-        onward_kwh = times_sign(level_kwh - load(counter.levels_kwh, row), counter.direction) - counter.turning_kwh
-        counter.direction, lanes = times_sign(counter.direction, onward_kwh), sign_bits(onward_kwh)
-        save(counter.levels_kwh, row + 1, level_kwh)
-        counter.turns[np.uint64(turned)] = row << WIDTH | lanes
-        counter.turned = turned + (lanes != 0)  # Not a branch, which the processor could not foresee.
+def pen_of(counter: Counter) -> Pen:
+    return Pen(counter.noted, counter.turned, counter.falling)
 
 
 @inlined
-def noted(counter: Counter, steps: int, stacks: Array, bends: Array) -> None:
-    """Take in the levels of so many steps."""
+def note(counter: Counter, pen: Pen, level_kwh: Lanes) -> Pen:
+    """Write down the store's level after a step."""
+    change_kwh = level_kwh - load(counter.levels_kwh, pen.noted)
+    lanes = bits(change_kwh > counter.rise_kwh) & pen.falling | bits(change_kwh < counter.fall_kwh) & ~pen.falling
+    save(counter.levels_kwh, pen.noted + 1, level_kwh)
+    counter.turns[np.uint64(pen.turned)] = pen.noted << WIDTH | lanes
+    return Pen(pen.noted + 1, pen.turned + (lanes != 0), pen.falling ^ lanes)  # No branch: it could not be foreseen.
+
+
+@inlined
+def noted(counter: Counter, pen: Pen, stacks: Array, bends: Array) -> None:
+    """Take in what has been written down."""
     if counter.counts:
-        counter.noted += steps
+        counter.noted, counter.turned, counter.falling = pen
         if counter.noted == BATCH:
             _take_in(counter, stacks, bends)
 

@@ -267,12 +267,14 @@ class Needs(NamedTuple):
     firm: bool = True
     has_wind: bool = True
     has_supercap: bool = True
+    steers_by_supercap: bool = True
     restores: bool = True
     keeps_split: bool = True
     follows: bool = True
     levels: bool = True
     lags: bool = True
     tapers: bool = True
+    counts: bool = True
     sums_periods: bool = True  # Some period is longer than a step.
     exact: bool = False  # What is needed at all is done for every block, which saves the branches.
     offline: bool = True
@@ -285,6 +287,7 @@ def _narrow(plant: Plant, battery: store.Store, supercap: store.Store, needs: Ne
     if needs.exact:
         plant.firm, plant.has_wind, plant.has_supercap = needs.firm, needs.has_wind, needs.has_supercap
         plant.restores, plant.keeps_split, plant.follows = needs.restores, needs.keeps_split, needs.follows
+        plant.steers_by_supercap = needs.steers_by_supercap
     plant.levels *= needs.levels
     battery.lags &= needs.lags
     supercap.lags &= needs.lags
@@ -385,6 +388,7 @@ def advancing(needs: Needs) -> Callable[..., None]:
                     day += 1
                 last = min(day_end * substeps, first + min(ageing.room(slow), ageing.room(fast)))
                 marked, substep = divmod(first, substeps)
+                slow_pen, fast_pen = ageing.pen_of(slow), ageing.pen_of(fast)
                 for t in range(np.uint64(first), np.uint64(last)):  # Unsigned: no test for negative indices.
                     mark, substep = marks[np.uint64(marked)], substep + 1
                     begins, ends = (
@@ -394,13 +398,14 @@ def advancing(needs: Needs) -> Callable[..., None]:
                     if substep == substeps:
                         marked, substep = marked + 1, 0
                     flows = step(plant, (battery, supercap), own_rings, stretch, t, begins, ends)
-                    ageing.note(slow, np.int64(t) - first, battery.usable_kwh)
-                    if plant.has_supercap:
-                        ageing.note(fast, np.int64(t) - first, supercap.usable_kwh)
+                    if needs.counts:
+                        slow_pen = ageing.note(slow, slow_pen, battery.usable_kwh)
+                        if plant.has_supercap:
+                            fast_pen = ageing.note(fast, fast_pen, supercap.usable_kwh)
                     if needs.traces and len(traces):
                         _trace(block(traces[t]), battery, supercap, flows)
-                ageing.noted(slow, last - first, battery_rainflow[1][number], battery_rainflow[2])
-                ageing.noted(fast, last - first, supercap_rainflow[1][number], supercap_rainflow[2])
+                ageing.noted(slow, slow_pen, battery_rainflow[1][number], battery_rainflow[2])
+                ageing.noted(fast, fast_pen, supercap_rainflow[1][number], supercap_rainflow[2])
                 if last == day_end * substeps and marks[day_end - 1] & ENDS_DAY:
                     plant.bad_days += where(plant.missed > plant.missed_before_today, 1, 0)
                     plant.missed_before_today = plant.missed

@@ -16,6 +16,7 @@ from explorer.durations import duration_text
 from explorer.errors import InputError, Note
 from explorer.inputs.record import Record
 from explorer.inputs.timeline import DAY_S
+from explorer.models import ageing
 from explorer.problem.checks import corners
 from explorer.problem.problem import Problem
 from explorer.problem.schema import STORES
@@ -243,6 +244,7 @@ class Plant(System):
         work = 0 if recorder else fleet.plants.size * WIDTH * steps * substeps
         others = {"exact": True, "offline": len(planned_kw[0]) > 0, "substeps": substeps > 1}
         others["sums_periods"] = substeps > 1 or not (marks & kernel.ENDS_PERIOD).all()
+        others["counts"] = ageing.counted(designs, *filter(self.problem.has, STORES))
         needs = needs_of(kernel.Needs, work, fleet.plants, fleet.batteries, fleet.supercaps, traces=False, **others)
         edges, weights = [*range(0, steps, chunk), steps], seasons.weights_of(self.timeline, scenario)
         ledger = None if recorder or not weights else seasons.Ledger(weights, state[:3], state[3:], ["max_ramp_kw"])

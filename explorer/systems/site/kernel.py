@@ -127,6 +127,7 @@ class Needs(NamedTuple):
     has_windows: bool = True
     lags: bool = True
     tapers: bool = True
+    counts: bool = True
     traces: bool = True
     sources: int = -1  # Any number.
 
@@ -200,15 +201,16 @@ def advancing(request: Hook, observed: Hook | None, machines: tuple[Any, ...], n
                 which = series.register[first]
                 if site.tracks and which != site.register:
                     site.register, site.billed_kw = which, billed_kw(billing, registers, which)
-                register, bought = block(registers[which]), taken_out(registers[which])
+                register, bought, pen = block(registers[which]), taken_out(registers[which]), ageing.pen_of(counter)
                 for t in range(np.uint64(first), np.uint64(last)):  # Unsigned: no test for negative indices.
                     flows = step(site, battery, (units, own), control, (register, bought), at, t)
-                    ageing.note(counter, np.int64(t) - first, battery.usable_kwh)
+                    if needs.counts:
+                        pen = ageing.note(counter, pen, battery.usable_kwh)
                     if needs.traces and len(traces):
                         _trace(block(traces[np.int64(t) - start]), site, battery, flows)
                         trace_machines(units, outputs_kw[np.int64(t) - start], 0)
                 register.import_kw, register.peak_kw, register.cost = bought.import_kw, bought.peak_kw, bought.cost
-                ageing.noted(counter, last - first, stacks, bends)
+                ageing.noted(counter, pen, stacks, bends)
                 first = last
             put_back(site, sites[number])
             put_back(battery, batteries[number])

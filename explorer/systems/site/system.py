@@ -136,7 +136,7 @@ class Site(System):
         own = [
             np.where(names == name, values, 0) for name in sorted(set(names)) for values in known[name].apart(designs)
         ]
-        alike = [designs.built(part.name) for part in self.machines] + [designs[f"{s.name}.kw"] for s in self.sources]
+        alike = [designs[f"{part.name}.kw"] for part in (*self.machines, *self.sources)]
         return grouped([names, *own], [designs["battery.taper"], *alike])
 
     def simulate(
@@ -318,7 +318,7 @@ class Site(System):
     def _fleet(self, designs: Settings, scenarios: Sequence[Scenario], height: int) -> Fleet:
         cases, strategy = cases_of(designs, scenarios), self.strategy_of(designs)
         supply, batteries = self._supply(cases), store.new_stores(cases, "battery", self.timeline.step_s)
-        work, sources = cases.size * scenarios[0].length, len(self.sources)
+        work, others = cases.size * scenarios[0].length, {"traces": False, "sources": len(self.sources)}
         return Fleet(
             cases,
             strategy,
@@ -328,7 +328,7 @@ class Site(System):
             blocks.Register.allocate(cases.size // WIDTH, len(self.tariff.register_month)),
             strategy.new_rules(self, designs, cases, scenarios),
             strategy.new_tables(self, designs, cases),
-            needs_of(Needs, work, supply.sites, batteries, traces=False, sources=sources),
+            needs_of(Needs, work, supply.sites, batteries, counts=ageing.counted(designs, "battery"), **others),
         )
 
     def _monthly(self, fleet: Fleet, scenarios: Sequence[Scenario]) -> Values:
