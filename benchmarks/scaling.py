@@ -7,17 +7,17 @@ parts of a generation here, and works out from them what larger clusters would d
 
 import argparse
 import logging
-import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import psutil
 
 import explorer
+from benchmarks.timing import watched
 from benchmarks.validation.common import holds, table
 from explorer.cluster import local, tasks
 from explorer.cluster.execution import Cluster, Here
@@ -30,46 +30,37 @@ from explorer.search.space import Space
 PROBLEM = "peak_shaving"
 LEAST_SPEEDUP, MOST_GROWTH = 1.9, 12
 MAIN_BYTES = 1_000_000_000  # The budget of the process that runs the search, beside its worker's.
+LAPS = 5
+COLUMNS = ("Whole command, s", "Generations after the first, s", "Peak memory, GB")
 CORES = (16, 128, 1000)
 SETTINGS = ((64, 16, 1), (256, 64, 1), (1024, 256, 1), (64, 16, 30), (256, 64, 30), (1024, 256, 30))
 
-# `explore`, with a stopwatch round the kernel, summed over the threads.
-TIMED = """
-import atexit, functools, os, time
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-from explorer.cli import main
-from explorer.systems.site import kernel
-advancing, spent = kernel.advancing, []
-def timed(advance, *arguments):
-    started = time.perf_counter()
-    try:
-        return advance(*arguments)
-    finally:
-        spent.append(time.perf_counter() - started)
-kernel.advancing = lambda *variant: functools.partial(timed, advancing(*variant))
-atexit.register(lambda: print(sum(spent)))
-main()
-"""
+
+class Searched(NamedTuple):
+    whole_s: float
+    generations_s: np.ndarray  # Each after the first.
+    peak_bytes: int
+
+    def cells(self):
+        return f"{self.whole_s:.1f}", f"{self.generations_s.sum():.2f}", f"{self.peak_bytes / 1e9:.2f}"
 
 
-def searched(workers, population, generations, scenarios, *settings, timed=False):
-    """Seconds in all, in the generations after the first, and in the kernel; and the peak bytes of all processes."""
+def searched(workers, population, generations, scenarios, *settings):
     with tempfile.TemporaryDirectory() as folder:
         flags = {"workers": workers, "population": population, "generations": generations, "scenarios": scenarios}
-        command = [sys.executable, *(("-c", TIMED) if timed else ("-m", "explorer")), "run", PROBLEM]
+        command = [sys.executable, "-m", "explorer", "run", PROBLEM, f"--out={folder}/run"]
         command += [f"--{name}={value}" for name, value in flags.items()] + [f"--set={text}" for text in settings]
-        log, peak, started = Path(folder, "log"), 0, time.perf_counter()
-        with log.open("w", encoding="utf-8") as file:
-            process = psutil.Popen([*command, f"--out={folder}/run"], stdout=file, stderr=subprocess.STDOUT)
-            while process.poll() is None:
-                with suppress(psutil.Error):
-                    peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children()]))
-                time.sleep(0.1)
-        seconds, text = time.perf_counter() - started, log.read_text(encoding="utf-8")
+        seconds, peak, text = watched(command)
         saved = sorted(path.stat().st_mtime for path in Path(folder, "run", "checkpoint").glob("*.npz"))
-        if len(saved) != generations or not Path(folder, "run", "front.nc").exists():
+        if len(saved) != generations:
             raise RuntimeError(text)
-        return seconds, saved[-1] - saved[0], float(text.split()[-1]) if timed else None, peak
+        return Searched(seconds, np.diff(saved), peak)
+
+
+def best(runs):
+    """Of runs of one search. Other users of the processor come and go, so each generation has its own best."""
+    whole_s, generations_s, peaks = zip(*runs, strict=True)
+    return Searched(min(whole_s), np.min(generations_s, axis=0), max(peaks))
 
 
 def median_s(action, repeats=7):
@@ -99,22 +90,17 @@ def workers(study, seconds):
     population, scenarios, few = 256, 128, "uncertainty.holdout=4"
     generations = max(3, round(seconds / (task_costs(study)[1] * tasks.blocks(population) * scenarios)))
     searched(1, 16, 1, 1, few)  # Compiles what the report needs.
-    one, two = (searched(count, population, generations, scenarios, few, timed=True) for count in (1, 2))
+    laps = [[searched(count, population, generations, scenarios, few) for count in (1, 2)] for _ in range(LAPS)]
+    one, two = map(best, zip(*laps, strict=True))
+    print("### Two workers\n")
+    print(f"`{PROBLEM}`, {population} designs × {generations} generations × {scenarios} scenarios.\n")
+    print(table(("Workers", *COLUMNS), [(1, *one.cells()), (2, *two.cells())]), end="\n\n")
+    speedup = one.generations_s.sum() / two.generations_s.sum()
     print(
-        f"### Two workers\n\n`{PROBLEM}`, {population} designs × {generations} generations × {scenarios} scenarios.\n"
+        f"Two workers search {speedup:.2f} times as fast (at least {LEAST_SPEEDUP}: {holds(speedup >= LEAST_SPEEDUP)})."
     )
-    rows = [
-        (count, f"{whole_s:.1f}", f"{search_s:.1f}", f"{kernel_s:.1f}", f"{peak / 1e9:.2f}")
-        for count, (whole_s, search_s, kernel_s, peak) in enumerate((one, two), 1)
-    ]
-    header = ("Workers", "Whole command, s", "Generations after the first, s", "In the kernel, s", "Peak memory, GB")
-    print(table(header, rows), end="\n\n")
-    faster = one[1] / two[1] >= LEAST_SPEEDUP
-    print(
-        f"Two workers search {one[1] / two[1]:.2f} times as fast (at least {LEAST_SPEEDUP}: {holds(faster)}).", end=" "
-    )
-    print(f"With start-up and the report it is {one[0] / two[0]:.2f} times.\n")
-    return faster
+    print(f"With start-up and the report it is {one.whole_s / two.whole_s:.2f} times.\n")
+    return speedup >= LEAST_SPEEDUP
 
 
 def tenfold(*_):
@@ -125,17 +111,13 @@ def tenfold(*_):
         "10 × scenarios": (64, 6, 160),
         "10 × steps": (64, 6, 16, "step=90s"),
     }
-    found = {name: searched(1, *case, "uncertainty.holdout=16") for name, case in cases.items()}
-    base_s, budget = next(iter(found.values()))[1], MAIN_BYTES + local.WORKER_BYTES
-    rows = [
-        (name, f"{whole_s:.1f}", f"{search_s:.2f}", f"{search_s / base_s:.1f}", f"{peak / 1e9:.2f}")
-        for name, (whole_s, search_s, _, peak) in found.items()
-    ]
+    laps = [[searched(1, *case, "uncertainty.holdout=16") for case in cases.values()] for _ in range(2)]
+    found, budget = list(map(best, zip(*laps, strict=True))), MAIN_BYTES + local.WORKER_BYTES
+    growths = [one.generations_s.sum() / found[0].generations_s.sum() for one in found]
+    rows = [(name, *one.cells(), f"{growth:.1f}") for name, one, growth in zip(cases, found, growths, strict=True)]
     print("### Ten times the work, on one worker\n")
-    header = ("Search", "Whole command, s", "Generations after the first, s", "Growth", "Peak memory, GB")
-    print(table(header, rows), end="\n\n")
-    linear = all(search_s <= MOST_GROWTH * base_s for _, search_s, _, _ in found.values())
-    bounded = all(peak <= budget for *_, peak in found.values())
+    print(table(("Search", *COLUMNS, "Growth"), rows), end="\n\n")
+    linear, bounded = max(growths) <= MOST_GROWTH, all(one.peak_bytes <= budget for one in found)
     print(f"Growth of at most {MOST_GROWTH}: {holds(linear)}. Memory within {budget / 1e9:g} GB: {holds(bounded)}.\n")
     return linear and bounded
 

@@ -5,61 +5,33 @@ summed over the command and its workers. Python starting up alone is timed besid
 `--warm` keeps the usual cache, and gives the best of three runs and how long its search took.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
-import psutil
 import xarray as xr
 
+from benchmarks.timing import watched
 from benchmarks.validation.common import table
 from explorer import bundled
 
 EXPLORE = (sys.executable, "-m", "explorer")
 
 
-def resident_bytes(process: psutil.Process) -> int:
-    total = 0
-    with suppress(psutil.Error):
-        for member in (process, *process.children(recursive=True)):
-            with suppress(psutil.Error):
-                total += member.memory_info().rss
-    return total
-
-
-def measured(command: tuple[str, ...], cache: str | None = None) -> tuple[float, float]:
-    """Seconds and GB."""
-    began, peak = time.perf_counter(), 0
-    environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
-    with tempfile.TemporaryFile() as log:
-        process = psutil.Popen(command, env=environment, stdout=log, stderr=log)
-        while process.poll() is None:
-            peak = max(peak, resident_bytes(process))
-            with suppress(psutil.TimeoutExpired):
-                process.wait(0.2)
-        if process.returncode:
-            log.seek(0)
-            sys.exit(log.read().decode())
-    return time.perf_counter() - began, peak / 1e9
-
-
 def row(name: str) -> tuple[str, ...]:
     with tempfile.TemporaryDirectory() as folder:
-        (first_s, first_gb), (second_s, second_gb) = (
-            measured((*EXPLORE, "run", name, "--out", f"{folder}/{out}"), f"{folder}/cache") for out in "ab"
+        (first_s, first_bytes, _), (second_s, second_bytes, _) = (
+            watched((*EXPLORE, "run", name, f"--out={folder}/{out}"), NUMBA_CACHE_DIR=f"{folder}/cache") for out in "ab"
         )
         with (
             xr.open_dataset(Path(folder, "b", "history.nc")) as history,
             xr.open_dataset(f"{folder}/b/front.nc") as front,
         ):
             sizes = (history.sizes["design"], front.sizes["scenario"], front.sizes["design"])
-    figures = (f"{first_s:.0f}", f"{second_s:.0f}", f"{max(first_gb, second_gb):.2f}")
+    figures = (f"{first_s:.0f}", f"{second_s:.0f}", f"{max(first_bytes, second_bytes) / 1e9:.2f}")
     return (f"`{name}`", *(f"{size:,}" for size in sizes), *figures)
 
 
@@ -69,7 +41,7 @@ def warm_row(name: str) -> tuple[str, ...]:
         runs = []
         for out in (Path(folder, letter) for letter in "abc"):
             began = time.time()
-            whole_s, _ = measured((*EXPLORE, "run", name, "--out", str(out)))
+            whole_s = watched((*EXPLORE, "run", name, "--out", str(out)))[0]
             ends = [(out / file).stat().st_mtime - began for file in ("problem.toml", "history.nc", "front.nc")]
             runs.append((whole_s, *(end - start for start, end in pairwise([0, *ends, whole_s]))))
     return (f"`{name}`", *(f"{seconds:.1f}" for seconds in min(runs)))

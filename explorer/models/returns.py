@@ -68,5 +68,5 @@ def payback_years(capital: Array, gains: Array, renewals: Callable[[Array], Arra
 def _reached(summed: Array, gains: Array, amount: Array) -> Array:
     enough = (summed >= amount) & (gains > 0)
     year = np.where(enough.any(axis=0), enough.argmax(axis=0), len(gains) - 1)
-    then, gain = (np.take_along_axis(table, year[None], axis=0)[0] for table in (summed, gains))
+    then, gain = (table[year, np.arange(len(year))] for table in (summed, gains))
     return year + np.divide(amount - then, gain, out=np.full(len(year), np.inf), where=gain > 0)
