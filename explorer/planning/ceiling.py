@@ -23,7 +23,7 @@ class Room(NamedTuple):
 
 def new_room(steps: int) -> Room:
     caps = needs.Caps(np.empty(1), np.zeros(steps, np.int64), np.empty(steps))
-    return Room(convex.new_slices(steps, None), np.empty(steps, margins.MARGIN), np.empty(steps), np.empty(1), caps)
+    return Room(convex.new_slices(steps, None), margins.new_margins(steps, None), np.empty(steps), np.empty(1), caps)
 
 
 @inlined

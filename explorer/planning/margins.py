@@ -17,18 +17,23 @@ from explorer.planning.taper import Taper
 
 CLOSE = 1e-11  # Amounts that differ by this share of the store are taken for the same.
 
-MARGIN = np.dtype(
-    [
-        ("least", float),  # The range of the worth of a kWh that is stored in this step.
-        ("most", float),
-        ("above", float),  # The price of storing one more.
-        ("per_kw", float),  # If the cap holds the step back: how fast it moves with that.
-        ("taper", float),  # If a taper does: its `in_fall`, or minus its `out_rise`;
-        ("edge", float),  # the worth beyond which it counts,
-        ("before", float),  # and the bound that earlier steps put on the worth of a kWh held before this one.
-    ]
-)
+_FIELDS = [
+    ("least", float),  # The range of the worth of a kWh that is stored in this step.
+    ("most", float),
+    ("above", float),  # The price of storing one more.
+    ("per_kw", float),  # If the cap holds the step back: how fast it moves with that.
+]
+_TAPER_FIELDS = [
+    ("taper", float),  # If a taper does: its `in_fall`, or minus its `out_rise`;
+    ("edge", float),  # the worth beyond which it counts,
+    ("before", float),  # and the bound that earlier steps put on the worth of a kWh held before this one.
+]
+_MARGIN, _TAPERED_MARGIN = np.dtype(_FIELDS), np.dtype(_FIELDS + _TAPER_FIELDS)
 Margins = NDArray[Any]
+
+
+def new_margins(steps: int, taper: Taper | None) -> Margins:
+    return np.empty(steps, _MARGIN if taper is None else _TAPERED_MARGIN)
 
 
 @called

@@ -122,17 +122,18 @@ class _Mixer:
         if not self.repeats:
             self.low[-months] = self.high[-months] = 0.0
         self.objective = np.concatenate([-self.constants, -np.ones(months), np.zeros(months)])
-        count = len(self.objective)
         rows = len(charges.hinges) + (MOST_ROUNDS + 2) * months
-        self.lp = simplex.new_simplex(count, rows, (MOST_ROUNDS + 3) * (len(entries) + count + 3 * months))
+        count, factors = len(self.objective), (MOST_ROUNDS + 3) * (len(entries) + len(amounts) + 3 * months)
+        self.lp = simplex.new_simplex(count, rows, factors, count * count)
         scale = np.minimum(self.stake / months / (size + 1e-30), dearest[self.hinge] + 1e-30)
-        self.lp.scale[:] = np.concatenate([scale, np.full(months, self.stake / months), np.full(months, price)])
-        self.first_row = 0
+        variables = self.lp.variables
+        variables["scale"] = np.concatenate([scale, np.full(months, self.stake / months), np.full(months, price)])
+        variables["cost"], variables["low"], variables["high"] = self.objective, self.low, self.high
 
     @property
     def cost(self) -> float:
         """Of the best mix."""
-        return self.charges.cost.constant - float((self.objective * self.lp.x).sum())
+        return self.charges.cost.constant - float((self.objective * self.lp.variables["x"]).sum())
 
     def add(self, found: list[_Found]) -> bool:
         """Take in the schedules that are new. Returns whether the programme could be solved."""
@@ -140,13 +141,13 @@ class _Mixer:
         if not self.mixed:
             (rows, least), count = blocks[0], len(self.hinge)
             most = np.abs(rows) * np.maximum(self.high, np.where(np.isfinite(self.low), -self.low, 0))
-            self.high[count : count + self.months] = 2 * (most.sum(axis=1) + np.abs(least)) + self.stake
+            self.lp.variables["high"][count : count + self.months] = 2 * (most.sum(axis=1) + np.abs(least)) + self.stake
             blocks.insert(0, self._hinge_rows())
         rows, least = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-        solved = simplex.extend(self.lp, self.objective, self.low, self.high, rows, least) >= 0
+        row, variable = np.nonzero(rows)
+        edges = np.searchsorted(row, np.arange(len(rows) + 1))
         self.mixed = len(found)
-        self.first_row = int(self.lp.rows[0]) - self.mixed * self.months
-        return solved
+        return simplex.extend(self.lp, edges, np.ascontiguousarray(variable), rows[row, variable], least) >= 0
 
     def _hinge_rows(self) -> tuple[Array, Array]:
         """The amounts under a hinge share no more than its own price."""
@@ -171,13 +172,13 @@ class _Mixer:
 
     def weights(self) -> Array:
         """(schedules, months)"""
-        weights = simplex.multipliers(self.lp)[self.first_row :].reshape(-1, self.months)
+        weights = simplex.multipliers(self.lp, self.mixed * self.months).reshape(-1, self.months)
         weights = np.where(weights > 1e-12, weights, 0)
         return weights / weights.sum(axis=0)
 
     def prices(self) -> tuple[Array, float]:
         """The price of each of the bill's variables; and the constant that makes their sum a lower bound on it."""
-        price = np.maximum(self.lp.x[: len(self.hinge)], 0)
+        price = np.maximum(self.lp.variables["x"][: len(self.hinge)], 0)
         price[np.isin(self.hinge, self.charges.demand_hinges)] = 0  # The solver minds those hinges itself.
         slopes = self.direct + np.bincount(self.variable, self.factor * price[self.row], len(self.direct))
         return slopes, self.charges.cost.constant + float((price * self.constants).sum())

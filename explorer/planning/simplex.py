@@ -1,173 +1,323 @@
-"""A small linear programme that gains rows between solves: least `cost · x` with `row · x >= least` for each row.
+"""A linear programme that gains rows between solves: least `cost · x` with `row · x >= least` for each row.
 
 The dual simplex method, in the form that keeps as many binding rows as there are variables (Nocedal and Wright,
 Numerical Optimization, chapter 13). A new row leaves the last solution dual feasible, so it takes only a few pivots.
+
+The rows, and the inverse of those that bind, are kept as linked lists of what is not zero, and a row is looked at again
+only when one of its variables has moved. So a pivot in one month costs the same however many months there are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.arrays import Array, Ints
 from explorer.compiled.jit import called, inlined, kernel
 
-INFEASIBLE, STUCK = -1, -2
+INFEASIBLE, STUCK, FULL = -1, -2, -3
 _MISS = 1e-12  # What a row may be missed by, when the variables are in their scales and its largest factor is 1.
 _LEAST_RATE = 1e-9
 _NOISE = 1e-14
+_END = 0  # Of a linked list. No row, factor or move has this number.
+_LINK = np.uint32
+
+
+def _record(floats: str, links: str) -> np.dtype[Any]:
+    fields = [(name, float) for name in floats.split()], [(name, _LINK) for name in links.split()]
+    return np.dtype([*fields[0], *fields[1]], align=True)
+
+
+# A variable's first factor and first move.
+VARIABLE = _record("x scale cost low high", "factor move")
+# A place for a binding row: what its rise by 1 costs, and its first move. While a row enters: how fast this one raises
+# that, the next slot that does so at all, and the last move through which it was seen.
+_SLOT = _record("price rate", "row move next seen")
+# Divided by its `size`. It has the factors from `first` to `stop`, and `slot` less one if it binds.
+_ROW = _record("least size", "first stop slot waits next")
+# `next` is of the same variable.
+_FACTOR = _record("value", "variable row next")
+# How far a binding row's rise moves a variable, in its scale. `next` is of the same variable, the others of the slot.
+_MOVE = _record("value", "variable slot next above below")
+# The next free row, factor and move; the list of moves that were given back; the first row that is still new;
+# and the queue of the others that are to be looked at.
+_STATE = _record("", "rows factors moves spare new first_waiting last_waiting full")
 
 
 class Simplex(NamedTuple):
-    """Row `i` is variable `i`'s bound on its cheaper side. Rows are stored sparse, and divided by their `size`."""
+    """Rows 1 and up are the variables' bounds on their cheaper sides. Slot 0 is unused."""
 
-    x: Array
-    scale: Array  # Of each variable.
-    row: Array  # The factors of the row that `add_row` adds next.
-    price: Array  # For each binding row: what its rise by 1 costs,
-    binding: Ints  # its number,
-    moves: Array  # and (variables, binding rows) how it moves the variables, in their scales.
-    rates: Array  # Room to work in.
-    rows: Ints  # Their number, as its only element.
-    starts: Ints
-    least: Array
-    size: Array
-    columns: Ints
-    factors: Array
+    variables: NDArray[Any]
+    slots: NDArray[Any]
+    rows: NDArray[Any]
+    factors: NDArray[Any]
+    moves: NDArray[Any]
+    state: NDArray[Any]
 
 
-def new_simplex(variables: int, rows: int, entries: int) -> Simplex:
-    """Room for so many rows and factors beside the bounds. `begin` makes it a programme."""
-    rows, entries = rows + 2 * variables, entries + 2 * variables
-    x, scale, row, price, rates = np.zeros((5, variables))
-    binding, moves, count = np.empty(variables, np.int64), np.zeros((variables, variables)), np.zeros(1, np.int64)
-    stored = np.empty(rows + 1, np.int64), np.empty(rows), np.empty(rows), np.empty(entries, np.int64)
-    return Simplex(x, scale, row, price, binding, moves, rates, count, *stored, np.empty(entries))
+def new_simplex(variables: int, rows: int, factors: int, moves: int) -> Simplex:
+    """Room for so many of each, beside the bounds. `begin` makes it a programme."""
+    bounds = 2 * variables + 2
+    return Simplex(
+        np.zeros(variables, VARIABLE),
+        np.zeros(variables + 1, _SLOT),
+        np.empty(rows + bounds, _ROW),
+        np.empty(factors + bounds, _FACTOR),
+        np.empty(moves + bounds, _MOVE),
+        np.zeros(1, _STATE),
+    )
+
+
+@inlined
+def _wait(lp: Simplex, number: Any) -> None:
+    row, state = lp.rows[number], lp.state[0]
+    if not row.waits:
+        if state.first_waiting == _END:
+            state.first_waiting = number
+        else:
+            lp.rows[state.last_waiting].next = number
+        row.waits, row.next, state.last_waiting = True, _END, number
+
+
+@inlined
+def put(lp: Simplex, variable: int, value: float) -> None:
+    """Give a factor to the row that `add_row` adds next."""
+    state = lp.state[0]
+    if state.factors == len(lp.factors):
+        state.full = True
+    elif value:
+        factor = lp.factors[state.factors]
+        factor.value, factor.variable = value, variable
+        state.factors += 1
 
 
 @called
-def add_row(lp: Simplex, least: float) -> bool:
-    """Take `lp.row` as a new row, and clear it. Returns whether there was room."""
-    number, size = lp.rows[0], 1e-300
-    place = lp.starts[number]
-    if number == len(lp.least) or place + len(lp.x) > len(lp.factors):
-        return False
-    for i in range(len(lp.x)):
-        if lp.row[i]:
-            lp.columns[place], lp.factors[place], size = i, lp.row[i], max(size, abs(lp.row[i]) * lp.scale[i])
-            lp.row[i], place = 0.0, place + 1
-    for k in range(lp.starts[number], place):
-        lp.factors[k] /= size
-    lp.least[number], lp.size[number], lp.starts[number + 1], lp.rows[0] = least / size, size, place, number + 1
-    return True
+def add_row(lp: Simplex, least: float) -> None:
+    """Without room for it, `solve` returns `FULL` from now on."""
+    state, size = lp.state[0], 1e-300
+    state.full |= state.rows == len(lp.rows)
+    if state.full:
+        return
+    row = lp.rows[state.rows]
+    row.first, row.stop, row.slot, row.waits = lp.rows[state.rows - 1].stop, state.factors, _END, True
+    for k in range(row.first, row.stop):
+        factor = lp.factors[k]
+        variable = lp.variables[factor.variable]
+        factor.row, factor.next, variable.factor = state.rows, variable.factor, k
+        size = max(size, abs(factor.value) * variable.scale)
+    for k in range(row.first, row.stop):
+        lp.factors[k].value /= size
+    row.least, row.size = least / size, size
+    state.rows += 1
+
+
+@inlined
+def _add_move(lp: Simplex, variable: Any, slot: Any, value: float) -> None:
+    state = lp.state[0]
+    number = state.spare
+    if number != _END:
+        state.spare = lp.moves[number].next
+    elif state.moves < len(lp.moves):
+        number = state.moves
+        state.moves += 1
+    else:
+        state.full = True
+        return
+    move = lp.moves[number]
+    move.value, move.variable, move.slot = value, variable, slot
+    move.next, move.above, move.below = lp.variables[variable].move, _END, lp.slots[slot].move
+    lp.moves[move.below].above = lp.variables[variable].move = lp.slots[slot].move = number
+
+
+@inlined
+def _drop_move(lp: Simplex, number: Any, before: Any) -> None:
+    """`before` is the variable's move before it."""
+    move, state = lp.moves[number], lp.state[0]
+    if before == _END:
+        lp.variables[move.variable].move = move.next
+    else:
+        lp.moves[before].next = move.next
+    if move.above == _END:
+        lp.slots[move.slot].move = move.below
+    else:
+        lp.moves[move.above].below = move.below
+    lp.moves[move.below].above, move.next, state.spare = move.above, state.spare, number
 
 
 @called
-def begin(lp: Simplex, cost: Array, low: Array, high: Array) -> None:
-    """Start with each variable at the bound on its cheaper side, which must be finite. `lp.scale` must be set."""
-    lp.starts[0], dearest = 0, 1e-300
-    for i in range(len(cost)):
-        dearest = max(dearest, abs(cost[i]) * lp.scale[i])
-    for i in range(len(cost)):
-        way = 1.0 if cost[i] >= 0 else -1.0
-        lp.x[i], lp.row[i], lp.binding[i], lp.moves[i, i] = low[i] if way > 0 else high[i], way, i, way
+def begin(lp: Simplex) -> None:
+    """Start with each variable at the bound on its cheaper side, which must be finite.
+
+    Their scales, costs and bounds must be set.
+    """
+    state, dearest = lp.state[0], 1e-300
+    state.rows = state.new = state.factors = state.moves = lp.rows[0].stop = 1
+    for i in range(len(lp.variables)):
+        dearest = max(dearest, abs(lp.variables[i].cost) * lp.variables[i].scale)
+    for i in range(len(lp.variables)):
+        variable, slot = lp.variables[i], lp.slots[i + 1]
+        way, variable.x = (1.0, variable.low) if variable.cost >= 0 else (-1.0, variable.high)
         # Prices that differ a little keep ties from leading round in a circle.
-        lp.price[i] = abs(cost[i]) * lp.scale[i] + 1e-13 * dearest * (1 + i * 0.618034 % 1)
-        add_row(lp, way * lp.x[i])
-    for i in range(len(cost)):
-        least = -high[i] if cost[i] >= 0 else low[i]
+        slot.price = abs(variable.cost) * variable.scale + 1e-13 * dearest * (1 + i * 40503 % 65536 / 65536)
+        put(lp, i, way)
+        add_row(lp, way * variable.x)
+        _add_move(lp, _LINK(i), _LINK(i + 1), way)
+        slot.row = lp.rows[i + 1].slot = i + 1
+    for i in range(len(lp.variables)):
+        variable = lp.variables[i]
+        way, least = (-1.0, -variable.high) if variable.cost >= 0 else (1.0, variable.low)
         if least > -np.inf:
-            lp.row[i] = -lp.moves[i, i]
+            put(lp, i, way)
             add_row(lp, least)
 
 
 @inlined
 def move_bound(lp: Simplex, variable: int, value: float) -> None:
     """Move the lower bound of a variable that is at it, and in no other row so far."""
-    lp.x[variable], lp.least[variable] = value, value / lp.size[variable]
+    row = lp.rows[variable + 1]
+    lp.variables[variable].x, row.least = value, value / row.size
 
 
 @inlined
-def _miss(lp: Simplex, number: int) -> float:
-    miss = lp.least[number]
-    for k in range(np.uint64(lp.starts[number]), np.uint64(lp.starts[number + 1])):
-        miss -= lp.factors[k] * lp.x[np.uint64(lp.columns[k])]
+def _miss(lp: Simplex, row: Any) -> float:
+    miss: float = row.least
+    for k in range(row.first, row.stop):
+        miss -= lp.factors[k].value * lp.variables[lp.factors[k].variable].x
     return miss
 
 
 @inlined
-def _pivot(lp: Simplex, number: int, miss: float) -> bool:
-    """Make a row that is missed a binding one. Returns whether it can be met."""
-    count, rates = len(lp.x), lp.rates
-    for j in range(count):
-        rates[j] = 0.0
-    for k in range(lp.starts[number], lp.starts[number + 1]):
-        factor, moves = lp.factors[k] * lp.scale[lp.columns[k]], lp.moves[lp.columns[k]]
-        for j in range(count):
-            rates[j] += factor * moves[j]
-    freed, ratio = -1, np.inf
-    for j in range(count):
-        if rates[j] > _LEAST_RATE and lp.price[j] < ratio * rates[j]:
-            freed, ratio = j, lp.price[j] / rates[j]
-    if freed < 0:
-        return False
-    rate = rates[freed]
-    for j in range(count):
-        rates[j] = rates[j] if abs(rates[j]) > _NOISE else 0.0
-        lp.price[j] = max(lp.price[j] - ratio * rates[j], _NOISE * lp.price[j])
-    for i in range(count):
-        moves = lp.moves[i]
-        share = moves[freed] / rate if abs(moves[freed]) > _NOISE else 0.0
-        if share:
-            lp.x[i] += miss * share * lp.scale[i]
-            for j in range(count):
-                moves[j] -= share * rates[j]
-        moves[freed] = share
-    lp.price[freed], lp.binding[freed] = ratio, number
-    return True
+def _raise(lp: Simplex, slot: Any, rise: float) -> None:
+    """Move the variables so that one binding row rises, and the others stay."""
+    number = slot.move
+    while number != _END:
+        move = lp.moves[number]
+        variable, number = lp.variables[move.variable], move.below
+        variable.x += rise * move.value * variable.scale
+        k = variable.factor
+        while k != _END:
+            _wait(lp, lp.factors[k].row)
+            k = lp.factors[k].next
+
+
+@inlined
+def _find_rates(lp: Simplex, row: Any) -> Any:
+    """Set how fast each binding row raises this one. Returns the first slot of those that do."""
+    first = _LINK(_END)
+    for k in range(row.first, row.stop):
+        variable = lp.variables[lp.factors[k].variable]
+        factor, number = lp.factors[k].value * variable.scale, variable.move
+        while number != _END:
+            move = lp.moves[number]
+            slot = lp.slots[move.slot]
+            if slot.seen == _END:
+                slot.seen, slot.next, first = len(lp.moves), first, move.slot
+            slot.rate, number = slot.rate + factor * move.value, move.next
+    return first
+
+
+@inlined
+def _eliminate(lp: Simplex, number: Any, first: Any) -> None:
+    """Restate one variable's moves, given that through the slot which the entering row takes."""
+    own = lp.moves[number]
+    share = own.value / lp.slots[own.slot].rate
+    before, at = _LINK(_END), lp.variables[own.variable].move
+    while at != _END:
+        move = lp.moves[at]
+        slot, following = lp.slots[move.slot], move.next
+        if slot.rate:
+            slot.seen, taken = number, share * slot.rate
+            move.value = share if at == number else move.value - taken
+            if abs(move.value) <= _NOISE * (1 + abs(taken)) and at != number:
+                _drop_move(lp, at, before)
+                at = before
+        before, at = at, following
+    while first != _END:
+        slot = lp.slots[first]
+        if slot.seen != number and abs(share * slot.rate) > _NOISE:
+            _add_move(lp, own.variable, first, -share * slot.rate)
+        first = slot.next
+
+
+@inlined
+def _pivot(lp: Simplex, number: Any) -> bool:
+    """Make a row a binding one, without moving the variables yet. Returns whether it can be met."""
+    first = at = _find_rates(lp, lp.rows[number])
+    freed, ratio = _LINK(_END), np.inf
+    while at != _END:
+        slot = lp.slots[at]
+        slot.rate = slot.rate if abs(slot.rate) > _NOISE else 0.0
+        if slot.rate > _LEAST_RATE and slot.price < ratio * slot.rate:
+            freed, ratio = at, slot.price / slot.rate
+        at = slot.next
+    taken = lp.slots[freed]
+    at = taken.move
+    while at != _END:
+        _eliminate(lp, at, first)
+        at = lp.moves[at].below
+    while first != _END:
+        slot = lp.slots[first]
+        if freed != _END:
+            slot.price = max(slot.price - ratio * slot.rate, _NOISE * slot.price)
+        slot.rate, slot.seen, first = 0.0, _END, slot.next
+    if freed != _END:
+        lp.rows[taken.row].slot = _END
+        taken.price, taken.row, lp.rows[number].slot = ratio, number, freed
+    return bool(freed != _END)
 
 
 @called
 def solve(lp: Simplex) -> int:
-    """Returns the number of pivots, or `INFEASIBLE` or `STUCK`."""
-    pivots, worst = 0, 0.0
-    for _ in range(4):
-        met, number, drifted = 0, lp.rows[0], False
-        while met < lp.rows[0]:
-            number = number - 1 if number else lp.rows[0] - 1
-            miss, met = _miss(lp, number), met + 1
-            if miss > _MISS and _pivot(lp, number, miss):
-                pivots, met, worst = pivots + 1, 0, 0.0
-            else:
-                worst = max(worst, miss)
-            if pivots > 20 * lp.rows[0]:
-                return STUCK
-        for j in range(len(lp.x)):  # Rounding lets the binding rows drift.
-            miss = _miss(lp, lp.binding[j])
-            if abs(miss) > _MISS:
-                drifted = True
-                for i in range(len(lp.x)):
-                    lp.x[i] += miss * lp.moves[i, j] * lp.scale[i]
-        if not drifted:
-            break
-        worst = 0.0
-    return INFEASIBLE if worst > 1e3 * _MISS else pivots
+    """Returns the number of pivots, or `INFEASIBLE`, `STUCK` or `FULL`."""
+    state, pivots, mended, doubtful = lp.state[0], 0, 0, False
+    while (state.first_waiting != _END or state.new < state.rows) and not state.full:
+        number = state.first_waiting
+        if number != _END:
+            state.first_waiting = lp.rows[number].next
+        else:  # New rows enter one by one. Half-met ones would chain the months together, and fill the inverse.
+            number = state.new
+            state.new += 1
+        row = lp.rows[number]
+        row.waits, miss = False, _miss(lp, row)
+        if row.slot != _END:  # Rounding lets the binding rows drift.
+            if abs(miss) <= _MISS:
+                continue
+            mended += 1
+            if mended > 4 * (len(lp.slots) + pivots):
+                doubtful = True
+                continue
+        elif miss <= _MISS:
+            continue
+        elif _pivot(lp, number):
+            pivots += 1
+        else:
+            doubtful = True
+            continue
+        if pivots > 20 * state.rows:
+            return STUCK
+        _raise(lp, lp.slots[row.slot], miss)
+    if state.full:
+        return FULL
+    for i in range(1, state.rows if doubtful else 0):
+        if _miss(lp, lp.rows[i]) > 1e3 * _MISS:
+            return INFEASIBLE
+    return pivots
 
 
 @kernel
-def extend(lp: Simplex, cost: Array, low: Array, high: Array, rows: Array, least: Array) -> int:
-    """Add these rows, and `solve`. The first call begins the programme."""
-    if lp.rows[0] == 0:
-        begin(lp, cost, low, high)
-    for number in range(len(rows)):
-        for i in range(len(lp.x)):
-            lp.row[i] = rows[number, i]
-        if not add_row(lp, least[number]):
-            return STUCK
+def extend(lp: Simplex, edges: Ints, variables: Ints, factors: Array, least: Array) -> int:
+    """Add rows, whose factors lie between the `edges`, and `solve`. The first call begins the programme."""
+    if lp.state[0].rows == 0:
+        begin(lp)
+    for number in range(len(least)):
+        for k in range(edges[number], edges[number + 1]):
+            put(lp, variables[k], factors[k])
+        add_row(lp, least[number])
     return solve(lp)
 
 
-def multipliers(lp: Simplex) -> Array:
-    """For each row, what the least cost gains when its `least` rises by 1."""
-    found = np.zeros(lp.rows[0])
-    found[lp.binding] = lp.price / lp.size[lp.binding]
-    return found
+def multipliers(lp: Simplex, count: int) -> Array:
+    """For each of the last `count` rows, what the least cost gains when its `least` rises by 1."""
+    found, binding = np.zeros(lp.state["rows"][0]), lp.slots["row"][1:]
+    found[binding] = lp.slots["price"][1:] / lp.rows["size"][binding]
+    return found[len(found) - count :]

@@ -7,13 +7,16 @@ import numpy as np
 
 from explorer.arrays import Array, Mask
 from explorer.planning import convex, metering, nonconvex
+from explorer.planning.bends import Bends
 from explorer.planning.metering import COST, KINDS, OTHER, PEAK, REVENUE, UNSERVED
-from explorer.planning.peaks import FOUND, IMPOSSIBLE, Ends, Peaks, new_search, search, without_caps
-from explorer.planning.stages import PIECES, STAGE, Plan, Stages, Task, lay_out, relax
+from explorer.planning.peaks import CRAMPED, FOUND, IMPOSSIBLE, Ends, Peaks, new_search, raise_costs, search, without_caps
+from explorer.planning.stages import STAGE, Plan, Stages, Task, lay_out
 from explorer.planning.taper import taper_of
 
 CURVE_TOLERANCE = 1e-8  # As a share of what a full store is worth.
-CLOSE_ENOUGH = 1e-4  # The share of the saving that caps found on the relaxed costs may leave unproved.
+CLOSE_ENOUGH = 1e-4  # The share of the saving that caps found on the relaxed costs may leave unproved,
+NEAR_ENOUGH = 3e-3  # and that which the best caps near those may.
+FIRST_ROOM, _MOST_ROOM = 64, 4096  # Rows for each month.
 _MOST_WORK_BY_CAP = 1000  # Steps times caps.
 
 
@@ -63,12 +66,20 @@ def prohibitive(task: Task, peaks: Peaks | None = None) -> float:
 
 
 def cost(task: Task, peaks: Peaks, plan: Plan) -> float:
-    readings = _read(task, peaks, plan)[0]
+    return _cost_of(task, peaks, _read(task, peaks, plan)[0])
+
+
+def _charged(peaks: Peaks, peak_kw: Array) -> float:
+    """The demand charges, with these peaks under the caps."""
     billed_kw, terms = peaks.paid_kw.copy(), peaks.terms
-    np.maximum.at(billed_kw, terms["charge"], terms["share"] * readings[PEAK, terms["cap"]] - terms["above_kw"])
+    np.maximum.at(billed_kw, terms["charge"], terms["share"] * peak_kw[terms["cap"]] - terms["above_kw"])
+    return float((peaks.price * billed_kw).sum())
+
+
+def _cost_of(task: Task, peaks: Peaks, readings: Array) -> float:
     sums = readings.sum(axis=1)
     discharging = task.setup.discharge_cost_per_kwh * sums[metering.DISCHARGED]
-    return float(sums[COST] - sums[REVENUE] + sums[OTHER] + discharging + (peaks.price * billed_kw).sum())
+    return float(sums[COST] - sums[REVENUE] + sums[OTHER] + discharging + _charged(peaks, readings[PEAK]))
 
 
 def staged(task: Task, peaks: Peaks, packed: bool = True) -> tuple[Stages, bool]:
@@ -90,12 +101,16 @@ def end_price(task: Task) -> float:
 
 def solve_under(stages: Stages, task: Task, caps_kw: Array, start_kwh: float) -> Plan:
     """The cheapest schedule under given caps, whether or not the stages are convex."""
+    if task.start_kwh is None:
+        stages["floor_kwh"][-1] = start_kwh
+    return Plan(start_kwh, _schedule(stages, task, caps_kw, start_kwh))
+
+
+def _schedule(stages: Stages, task: Task, caps_kw: Array, start_kwh: float) -> Array:
     setup = task.setup
     price = np.abs(task.steps.buy).mean() + np.abs(task.steps.sell).mean() + setup.wear_cost_per_kwh
     tolerance = max(CURVE_TOLERANCE * price * setup.window_kwh, 1e-30)
-    if task.start_kwh is None:
-        stages["floor_kwh"][-1] = start_kwh
-    return Plan(start_kwh, nonconvex.schedule(stages, setup, caps_kw, start_kwh, tolerance, taper_of(setup)))
+    return nonconvex.schedule(stages, setup, caps_kw, start_kwh, tolerance, taper_of(setup))
 
 
 def _read(task: Task, peaks: Peaks, plan: Plan) -> tuple[Array, float]:
@@ -131,7 +146,7 @@ def _solve(task: Task, peaks: Peaks) -> Plan:
     if is_windowed(peaks):
         stages["capped_kw"] += _demand_kw(task, peaks) - task.steps.net_kw
     if len(peaks.price) or task.start_kwh is None:
-        return _solve_convex(stages, task, peaks).plan if all_convex else _search_caps(stages, task, peaks)
+        return _Caps(stages, task, peaks).best().plan if all_convex else _search_caps(stages, task, peaks)
     if not all_convex:
         return solve_under(stages, task, np.full(1, np.inf), task.start_kwh)
     taper, change_kwh = taper_of(task.setup), np.empty(len(stages))
@@ -139,22 +154,35 @@ def _solve(task: Task, peaks: Peaks) -> Plan:
     return Plan(task.start_kwh, change_kwh)
 
 
-def _solve_convex(stages: Stages, task: Task, peaks: Peaks) -> _Attempt:
-    """Its cost is that of the demand charges, and of energy against an idle, empty battery."""
-    taper, ends = (
-        taper_of(task.setup),
-        Ends(float(task.start_kwh or 0), float(task.end_kwh), task.start_kwh is None, end_price(task)),
-    )
-    while True:
-        work, programme = new_search(peaks, len(stages), taper)
-        outcome = search(stages, task.setup, task.steps, _demand_kw(task, peaks), peaks, ends, work, programme, taper)
-        if outcome == FOUND:
-            best = work.best[0]
-            return _Attempt(float(best["cost"]), Plan(float(best["start_kwh"]), work.best_kwh), work.best_kw)
-        end_kwh = _fullest_kwh(stages, task, ends.start_kwh) * (1 - 1e-9)
-        if outcome != IMPOSSIBLE or ends.repeats or end_kwh >= ends.end_kwh:
-            raise NotSolvedError
-        ends = ends._replace(end_kwh=end_kwh)
+class _Caps:
+    """The search for the best caps on convex stages."""
+
+    def __init__(self, stages: Stages, task: Task, peaks: Peaks) -> None:
+        self.stages, self.task, self.peaks, self.taper = stages, task, peaks, taper_of(task.setup)
+        self.ends = Ends(float(task.start_kwh or 0), float(task.end_kwh), task.start_kwh is None, end_price(task))
+        self.room = FIRST_ROOM
+        self._start_anew()
+
+    def _start_anew(self) -> None:
+        self.work, self.schedule, self.programme = new_search(self.task.setup, self.peaks, self.taper, self.room)
+
+    def best(self) -> _Attempt:
+        """Its cost is that of the demand charges, and of energy against an idle, empty battery."""
+        stages, task, peaks = self.stages, self.task, self.peaks
+        while True:
+            work, ends, given = self.work, self.ends, (stages, task.setup, task.steps, _demand_kw(task, peaks), peaks)
+            outcome = search(*given, ends, work, self.schedule, self.programme, self.taper)
+            if outcome == FOUND:
+                best = work.progress[0]
+                return _Attempt(float(best["cost"]), Plan(float(best["start_kwh"]), work.best_kwh), work.best_kw)
+            if outcome == CRAMPED and self.room < _MOST_ROOM:
+                self.room *= 8
+            else:
+                end_kwh = _fullest_kwh(stages, task, ends.start_kwh) * (1 - 1e-9)
+                if outcome != IMPOSSIBLE or ends.repeats or end_kwh >= ends.end_kwh:
+                    raise NotSolvedError
+                self.ends = ends._replace(end_kwh=end_kwh)
+            self._start_anew()
 
 
 def _fullest_kwh(stages: Stages, task: Task, kwh: float) -> float:
@@ -167,74 +195,71 @@ def _fullest_kwh(stages: Stages, task: Task, kwh: float) -> float:
     return kwh
 
 
-def _costs(stages: Stages, change_kwh: Array) -> float:
-    """Of these changes, against the deepest discharge. There a convex hull has the true cost."""
-    used = np.arange(PIECES) < stages["pieces"][:, None]
-    low, high = stages["edge"][:, :-1][used], stages["edge"][:, 1:][used]
-    filled = np.clip(np.repeat(change_kwh, stages["pieces"]), low, high) - low
-    return float((stages["price"][used] * filled).sum())
-
-
-def _stiffened(stages: Stages, change_kwh: Array) -> Array:
-    """Prices that make each packed stage's cost convex, by raising it everywhere but around the given change."""
-    used = np.arange(PIECES) < stages["pieces"][:, None]
-    own = np.maximum((used & (stages["edge"][:, :-1] <= change_kwh[:, None])).sum(axis=1) - 1, 0)[:, None]
-    above = np.arange(PIECES) >= own
-    rising = np.maximum.accumulate(np.where(above & used, stages["price"], -np.inf), axis=1)
-    falling = np.minimum.accumulate(np.where(np.arange(PIECES) <= own, stages["price"], np.inf)[:, ::-1], axis=1)
-    return np.where(above, rising, falling[:, ::-1])
-
-
 def _search_caps(stages: Stages, task: Task, peaks: Peaks) -> Plan:
     """Take the caps that are best for the convex hulls. Their cost is a lower bound; if it is far off, try others."""
-    bent = np.flatnonzero(~stages["convex"])
-    true = stages[bent]
-    relax(stages)
-    relaxed = _solve_convex(stages, task, peaks)
-    missed = _costs(true, relaxed.plan.change_kwh[bent]) - _costs(stages[bent], relaxed.plan.change_kwh[bent])
+    bends, setup = Bends(stages), task.setup
+    hull = bends.relax()
+    hulls = _Caps(stages, task, peaks)
+    relaxed = hulls.best()
+    missed = float((bends.excess(relaxed.plan) - hull).sum())
     if missed <= 1e-12 * abs(relaxed.cost):
         return relaxed.plan
-    stages["price"][bent] = true["price"]
+    saving = _charged(peaks, np.minimum(hulls.work.idle_kw, setup.import_limit_kw)) - relaxed.cost - float(hull.sum())
+
+    def mended(found: _Attempt) -> Plan:
+        """The best plan under the caps of one that is best for convex costs."""
+        if task.start_kwh is None:
+            stages["floor_kwh"][-1] = found.plan.start_kwh
+        steps, near = bends.around(found.plan, setup)
+        start_kwh = setup.window_kwh if steps[0] else found.plan.start_kwh
+        change_kwh = found.plan.change_kwh.copy()
+        change_kwh[steps] = _schedule(near, task, found.caps_kw, start_kwh)
+        return Plan(found.plan.start_kwh, change_kwh)
+
+    def improved(plan: Plan, caps_kw: Array, going: _Caps | None = None) -> tuple[Plan, Array]:
+        """Alternate between the best caps for a plan's directions of flow, and the best plan under those caps."""
+        for attempt in range(3):
+            if not bends.stiffen(plan) and attempt:
+                break
+            if going is not None:
+                raise_costs(going.work, going.schedule, bends.steps, bends.excess(plan) - hull)
+            stiff, going = (going or _Caps(stages, task, peaks)).best(), None
+            plan, caps_kw = mended(stiff), stiff.caps_kw
+        return plan, caps_kw
+
+    def rated(plan: Plan, caps_kw: Array) -> _Attempt:
+        readings, ends_kwh = _read(task, peaks, plan)
+        floor_kwh = (plan.start_kwh if task.start_kwh is None else hulls.ends.end_kwh) - 1e-7 * setup.window_kwh
+        held = ends_kwh >= floor_kwh and (is_windowed(peaks) or (readings[PEAK] <= caps_kw + 1e-7 * setup.kw).all())
+        return _Attempt(_cost_of(task, peaks, readings) if held else np.inf, plan, caps_kw)
 
     def attempt(caps_kw: Array, start_kwh: float = relaxed.plan.start_kwh) -> _Attempt:
-        plan = solve_under(stages, task, caps_kw, start_kwh)
-        readings, ends_kwh = _read(task, peaks, plan)
-        floor_kwh = stages["floor_kwh"][-1] - 1e-7 * task.setup.window_kwh
-        held = ends_kwh >= floor_kwh and (
-            is_windowed(peaks) or (readings[PEAK] <= caps_kw + 1e-7 * task.setup.kw).all()
-        )
-        return _Attempt(cost(task, peaks, plan) if held else np.inf, plan, caps_kw)
+        bends.restore()
+        return rated(solve_under(stages, task, caps_kw, start_kwh), caps_kw)
 
-    def improved(best: _Attempt) -> _Attempt:
-        """Alternate between the best caps for a plan's directions of flow, and the best plan under those caps."""
-        for _ in range(3):
-            stages["price"][bent] = _stiffened(true, best.plan.change_kwh[bent])
-            stiff = _solve_convex(stages, task, peaks)
-            stages["price"][bent] = true["price"]
-            before, best = best, min(best, attempt(stiff.caps_kw, stiff.plan.start_kwh))
-            if before.cost - best.cost <= 1e-9 * abs(best.cost):
-                break
-        return best
+    def bettered(found: _Attempt) -> _Attempt:
+        return min(found, rated(*improved(found.plan, found.caps_kw)))
 
-    best, bound = attempt(relaxed.caps_kw), cost(task, peaks, relaxed.plan) - missed
-    saving = cost(task, peaks, Plan(0.0, np.zeros(len(stages)))) - bound
-    if best.cost - bound <= CLOSE_ENOUGH * saving:
-        return best.plan
-    if best.cost - bound <= 10 * CLOSE_ENOUGH * saving or not len(peaks.price):
-        return improved(best).plan
+    plan = mended(relaxed)
+    if missed <= CLOSE_ENOUGH * saving:
+        return plan
+    if (missed <= NEAR_ENOUGH * saving or not len(peaks.price)) and not is_windowed(peaks):
+        return improved(plan, relaxed.caps_kw, hulls)[0]
+    best, bound = rated(plan, relaxed.caps_kw), cost(task, peaks, relaxed.plan) - missed
+    if best.cost - bound <= NEAR_ENOUGH * saving:
+        return min(best, rated(*improved(plan, relaxed.caps_kw, hulls))).plan
     # The best caps lie between the lowest that can be held, and those of a plan that minds no charge.
-    relax(stages)
-    low = _solve_convex(stages, task, peaks._replace(price=1000 * peaks.price))
-    stages["price"][bent] = true["price"]
+    bends.relax()
+    low = _Caps(stages, task, peaks._replace(price=1000 * peaks.price)).best()
     free = attempt(np.append(np.full(len(low.caps_kw) - 1, task.setup.import_limit_kw), np.inf))
     low_kw, start_kwh = low.caps_kw[:-1], low.plan.start_kwh
     span_kw = np.maximum(_read(task, peaks, free.plan)[0][PEAK, :-1] - low_kw, 0)
     levels = [np.append(low_kw + share * span_kw, np.inf) for share in np.linspace(0, 1, 6, endpoint=False) ** 1.5]
-    best = min(map(improved, sorted([best, free, *(attempt(caps_kw, start_kwh) for caps_kw in levels)])[:2]))
+    best = min(map(bettered, sorted([best, free, *(attempt(caps_kw, start_kwh) for caps_kw in levels)])[:2]))
     if len(stages) * len(low_kw) > _MOST_WORK_BY_CAP:
         return best.plan
     for cap in range(len(low_kw)):  # In a short stretch a single step can decide a cap.
         own, start_kwh = np.arange(len(low.caps_kw)) == cap, best.plan.start_kwh
         trials = (attempt(np.where(own, caps_kw, best.caps_kw), start_kwh) for caps_kw in (*levels, free.caps_kw))
-        best = min([best, *map(improved, sorted(trials)[:2])])
+        best = min([best, *map(bettered, sorted(trials)[:2])])
     return best.plan
