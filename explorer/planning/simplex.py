@@ -18,6 +18,9 @@ from explorer.compiled.jit import called, inlined, kernel
 INFEASIBLE, STUCK, FULL = -1, -2, -3
 _MISS = 1e-12  # What a row may be missed by, when the variables are in their scales and its largest factor is 1.
 _LEAST_RATE = 1e-9
+# A pivot on a smaller rate spoils the inverse. It is passed over if the prices then err by no more than a share of the
+# dearest (after Harris 1973), or if the row is all but met.
+_SOUND_RATE, _PRICE_SLACK, _ALL_BUT_MET = 1e-5, 3e-8, 1e-9
 _NOISE = 1e-14
 _END = 0  # Of a linked list. No row, factor or move has this number.
 _LINK = np.uint32
@@ -28,8 +31,8 @@ def _record(floats: str, links: str) -> np.dtype[Any]:
     return np.dtype([*fields[0], *fields[1]], align=True)
 
 
-# A variable's first factor and first move.
-VARIABLE = _record("x scale cost low high", "factor move")
+# `tilt` is a trifle added to the cost. Then come its first factor and its first move.
+VARIABLE = _record("x scale cost low high tilt", "factor move")
 # A place for a binding row: what its rise by 1 costs, and its first move. While a row enters: how fast this one raises
 # that, the next slot that does so at all, and the last move through which it was seen.
 _SLOT = _record("price rate", "row move next seen")
@@ -41,7 +44,7 @@ _FACTOR = _record("value", "variable row next")
 _MOVE = _record("value", "variable slot next above below")
 # The next free row, factor and move; the list of moves that were given back; the first row that is still new;
 # and the queue of the others that are to be looked at.
-_STATE = _record("", "rows factors moves spare new first_waiting last_waiting full")
+_STATE = _record("dearest", "rows factors moves spare new first_waiting last_waiting full")
 
 
 class Simplex(NamedTuple):
@@ -154,11 +157,13 @@ def begin(lp: Simplex) -> None:
     state.rows = state.new = state.factors = state.moves = lp.rows[0].stop = 1
     for i in range(len(lp.variables)):
         dearest = max(dearest, abs(lp.variables[i].cost) * lp.variables[i].scale)
+    state.dearest = dearest
     for i in range(len(lp.variables)):
         variable, slot = lp.variables[i], lp.slots[i + 1]
         way, variable.x = (1.0, variable.low) if variable.cost >= 0 else (-1.0, variable.high)
         # Prices that differ a little keep ties from leading round in a circle.
-        slot.price = abs(variable.cost) * variable.scale + 1e-13 * dearest * (1 + i * 40503 % 65536 / 65536)
+        trifle = 1e-13 * dearest * (1 + i * 40503 % 65536 / 65536)
+        slot.price, variable.tilt = abs(variable.cost) * variable.scale + trifle, way * trifle / variable.scale
         put(lp, i, way)
         add_row(lp, way * variable.x)
         _add_move(lp, _LINK(i), _LINK(i + 1), way)
@@ -240,18 +245,19 @@ def _eliminate(lp: Simplex, number: Any, first: Any) -> None:
 
 
 @inlined
-def _pivot(lp: Simplex, number: Any) -> bool:
+def _pivot(lp: Simplex, number: Any, miss: float) -> bool:
     """Make a row a binding one, without moving the variables yet. Returns whether it can be met."""
     first = at = _find_rates(lp, lp.rows[number])
-    freed, ratio = _LINK(_END), np.inf
+    freed, ratio, least_rate = _LINK(_END), np.inf, _LEAST_RATE if miss > _ALL_BUT_MET else _SOUND_RATE
     while at != _END:
         slot = lp.slots[at]
         slot.rate = slot.rate if abs(slot.rate) > _NOISE else 0.0
-        if slot.rate > _LEAST_RATE and slot.price < ratio * slot.rate:
-            freed, ratio = at, slot.price / slot.rate
+        price = slot.price if slot.rate > _SOUND_RATE else slot.price + _PRICE_SLACK * lp.state[0].dearest
+        if slot.rate > least_rate and price < ratio * slot.rate:
+            freed, ratio = at, price / slot.rate
         at = slot.next
     taken = lp.slots[freed]
-    at = taken.move
+    at, ratio = taken.move, taken.price / taken.rate
     while at != _END:
         _eliminate(lp, at, first)
         at = lp.moves[at].below
@@ -288,7 +294,7 @@ def solve(lp: Simplex) -> int:
                 continue
         elif miss <= _MISS:
             continue
-        elif _pivot(lp, number):
+        elif _pivot(lp, number, miss):
             pivots += 1
         else:
             doubtful = True
@@ -299,9 +305,27 @@ def solve(lp: Simplex) -> int:
     if state.full:
         return FULL
     for i in range(1, state.rows if doubtful else 0):
-        if _miss(lp, lp.rows[i]) > 1e3 * _MISS:
+        if _miss(lp, lp.rows[i]) > _ALL_BUT_MET:
             return INFEASIBLE
     return pivots
+
+
+@called
+def _mend_prices(lp: Simplex) -> None:
+    """At their prices, the binding rows must add up to the costs. Rounding lets them drift."""
+    for i in range(len(lp.variables)):
+        variable = lp.variables[i]
+        left, k, number = variable.cost, variable.factor, variable.move
+        while k != _END:
+            factor = lp.factors[k]
+            left, k = left - lp.slots[lp.rows[factor.row].slot].price * factor.value, factor.next
+        while number != _END:
+            move = lp.moves[number]
+            lp.slots[move.slot].rate += (left + variable.tilt) * variable.scale * move.value
+            number = move.next
+    for i in range(len(lp.slots)):
+        slot = lp.slots[i]
+        slot.price, slot.rate = max(slot.price + slot.rate, _NOISE * slot.price), 0.0
 
 
 @kernel
@@ -313,7 +337,10 @@ def extend(lp: Simplex, edges: Ints, variables: Ints, factors: Array, least: Arr
         for k in range(edges[number], edges[number + 1]):
             put(lp, variables[k], factors[k])
         add_row(lp, least[number])
-    return solve(lp)
+    pivots = solve(lp)
+    for _ in range(2):
+        _mend_prices(lp)
+    return pivots
 
 
 def multipliers(lp: Simplex, count: int) -> Array:
