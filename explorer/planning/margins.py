@@ -50,8 +50,8 @@ def follow(
         stage, margin, held = stages[t], margins[t], kwh * setup.kept
         changes[t] = change = followed(stage, setup, held, taper)
         kwh, below, above, spent = held + change, -np.inf, np.inf, 0.0
-        for j in range(np.uint64(stage.pieces)):
-            low, high, price = stage.edge[j], stage.edge[j + np.uint64(1)], stage.price[j]
+        for j in range(len(stage.price)):
+            low, high, price = stage.edge[j], stage.edge[j + 1], stage.price[j]
             spent += price * (min(max(change, low), high) - min(max(0.0, low), high))
             below = max(below, price if low < min(high, change - close) else -np.inf)
             above = min(above, price if high > max(low, change + close) else np.inf)

@@ -10,7 +10,7 @@ from explorer.planning import convex, metering, nonconvex
 from explorer.planning.bends import Bends
 from explorer.planning.metering import COST, KINDS, OTHER, PEAK, REVENUE, UNSERVED
 from explorer.planning.peaks import CRAMPED, FOUND, IMPOSSIBLE, Ends, Peaks, new_search, raise_costs, search, without_caps
-from explorer.planning.stages import STAGE, Plan, Stages, Task, lay_out
+from explorer.planning.stages import SHORT_STAGE, STAGE, Plan, Stages, Task, lay_out
 from explorer.planning.taper import taper_of
 
 CURVE_TOLERANCE = 1e-8  # As a share of what a full store is worth.
@@ -84,7 +84,7 @@ def _cost_of(task: Task, peaks: Peaks, readings: Array) -> float:
 
 def staged(task: Task, peaks: Peaks, packed: bool = True) -> tuple[Stages, bool]:
     """The task's stages, and whether all of them are convex."""
-    stages = np.empty(len(task.steps.net_kw), STAGE)
+    stages = np.empty(len(task.steps.net_kw), SHORT_STAGE if packed and not task.steps.clipped_kw.any() else STAGE)
     bent = lay_out(stages, task.setup, task.steps, peaks.cap, packed)
     stages["floor_kwh"][-1] = 0.0 if task.start_kwh is None else task.end_kwh
     stages["holding"][-1] += end_price(task)
@@ -188,7 +188,7 @@ class _Caps:
 def _fullest_kwh(stages: Stages, task: Task, kwh: float) -> float:
     """The most that can be stored at the end. It may be less than is asked for."""
     setup, taper = task.setup, taper_of(task.setup)
-    fastest = stages["edge"][np.arange(len(stages)), stages["pieces"]]
+    fastest = stages["edge"][:, -1]
     for most in fastest.tolist():
         kwh *= setup.kept
         kwh = min(kwh + (most if taper is None else min(most, taper.in_kwh - taper.in_fall * kwh)), setup.window_kwh)

@@ -21,9 +21,10 @@ IDLE = 3  # The edge between the discharging and the charging pieces.
 # A tapering battery has at most `share + per_soc * soc` of its power.
 TAPER_IN_SHARE, TAPER_IN_PER_SOC, TAPER_OUT_SHARE, TAPER_OUT_PER_SOC = 3.0, -2.5, 0.5, 1.25
 
-STAGE = np.dtype(
-    [
-        ("pieces", np.uint8),
+
+def _stage_of(places: int) -> np.dtype[Any]:
+    fields = [
+        ("pieces", np.uint8),  # Further places hold pieces of no length.
         ("idle", np.uint8),  # The number of discharging pieces.
         ("convex", bool),
         ("uncertain", bool),  # Whether the net load may turn out otherwise, so that every piece needs its level.
@@ -32,12 +33,15 @@ STAGE = np.dtype(
         ("most", float),  # The largest change under the cap, or else the one that comes nearest to it.
         ("floor_kwh", float),  # The least that may be stored after the step.
         ("holding", float),  # The cost of each kWh stored after the step.
-        ("edge", float, PIECES + 1),  # Changes in stored energy, ascending.
-        ("price", float, PIECES),  # Per kWh stored.
-        ("level", float, PIECES),  # The stored energy above which a kWh is no longer worth the piece's price.
-    ],
-    align=True,
-)
+        ("edge", float, places + 1),  # Changes in stored energy, ascending.
+        ("price", float, places),  # Per kWh stored.
+        ("level", float, places),  # The stored energy above which a kWh is no longer worth the piece's price.
+    ]
+    return np.dtype(fields, align=True)
+
+
+STAGE = _stage_of(PIECES)
+SHORT_STAGE = _stage_of(3)  # Enough for a packed stage, unless an inverter clips.
 Stages = NDArray[Any]
 Stage = Any
 SLICE = np.dtype([("worth", float), ("kwh", float)])
@@ -119,14 +123,14 @@ def battery_kw(setup: Setup, change_kwh: float) -> float:
 
 @inlined
 def most_under(stage: Stage, setup: Setup, cap_kw: float) -> float:
-    return max(min(stored_kwh(setup, cap_kw - stage.capped_kw), stage.edge[stage.pieces]), stage.edge[0])
+    return max(min(stored_kwh(setup, cap_kw - stage.capped_kw), stage.edge[len(stage.price)]), stage.edge[0])
 
 
 @inlined
 def most_per_kw(stage: Stage, setup: Setup) -> float:
     """How fast `stage.most` rises with the cap."""
     rate = setup.dt * setup.charge_efficiency if stage.most >= 0 else setup.dt / setup.discharge_efficiency
-    return rate if stage.most < stage.edge[stage.pieces] else 0.0
+    return rate if stage.most < stage.edge[len(stage.price)] else 0.0
 
 
 @inlined
@@ -170,8 +174,10 @@ def _prices_of(setup: Setup, buy: float, sell: float) -> tuple[float, ...]:
 @inlined
 def _append(stage: Stage, count: int, length: float, top: float, price: float, packed: bool) -> int:
     """Put a piece after the first `count`, and return how many there are then."""
+    if packed and not length > 0:
+        return count
     stage.edge[np.uint64(count + 1)], stage.price[np.uint64(count)] = top, price
-    return count + (length > 0 or not packed)
+    return count + 1
 
 
 @kernel
@@ -184,6 +190,8 @@ def lay_out(stages: Stages, setup: Setup, steps: Steps, caps: Ints, packed: bool
             setup, steps.net_kw[t], steps.exports[t], reach
         )
         price, stage.edge[0] = _prices_of(setup, buy, sell), deepest
+        for j in range(len(stage.price)):
+            stage.edge[j + 1], stage.price[j], stage.level[j] = fastest, 0.0, -np.inf
         count = _append(stage, 0, unbought - deepest, unbought, price[SOLD], packed)
         count = _append(stage, count, rescued - unbought, rescued, price[UNBOUGHT], packed)
         stage.idle = count = _append(stage, count, idle - rescued, idle, price[RESCUED], packed)
@@ -226,8 +234,8 @@ def relax(stages: Stages) -> None:
 def step_cost(stage: Stage, change_kwh: float) -> float:
     """What a change costs, against an idle battery."""
     cost = 0.0
-    for j in range(np.uint64(stage.pieces)):
-        low, high = stage.edge[j], stage.edge[j + np.uint64(1)]
+    for j in range(len(stage.price)):
+        low, high = stage.edge[j], stage.edge[j + 1]
         cost += stage.price[j] * (min(max(change_kwh, low), high) - min(max(0.0, low), high))
     return cost
 
@@ -236,6 +244,6 @@ def step_cost(stage: Stage, change_kwh: float) -> float:
 def best_change(stage: Stage, held_kwh: float) -> float:
     """The change that the stage's levels ask for, with so much held after the leak."""
     change = stage.edge[0]
-    for j in range(np.uint64(stage.pieces)):
-        change = max(change, min(stage.level[j] - held_kwh, stage.edge[j + np.uint64(1)]))
+    for j in range(len(stage.price)):
+        change = max(change, min(stage.level[j] - held_kwh, stage.edge[j + 1]))
     return min(change, stage.most)
