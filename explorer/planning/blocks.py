@@ -5,16 +5,17 @@ into blocks that each keep the state at their start, and a block is passed throu
 depends on has moved.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.arrays import Array
+from explorer.arrays import Array, Ints
 from explorer.compiled.jit import called
 from explorer.planning import convex, margins
 from explorer.planning.stages import SLICE, Setup, Slices, Stages, most_under
-from explorer.planning.taper import Taper
+from explorer.planning.taper import MOST_ADDED, Taper
 
 SHORTEST = 64  # Steps in a block, unless its month ends.
 _IN_A_MONTH = 10
@@ -30,6 +31,7 @@ BLOCK = np.dtype(
         ("unsettled", bool),
         ("unkept", bool),
         ("news", bool),  # Whether it was settled since this was last cleared.
+        ("sweeps", np.int64),  # So far.
         ("cost", float),
         # At its start:
         ("slices", np.int64),
@@ -49,25 +51,34 @@ class Schedule(NamedTuple):
     changes: Array
     margins: margins.Margins
     slices: Slices
-    saved: Slices  # (blocks, any): the list at each one's start. With a longer list it is swept in every round.
+    saved: Slices  # (blocks, any): the list at each one's start.
     saved_per_kw: Array  # (blocks, any): by each of its month's caps.
     slopes: Array  # Room to work in, for each cap.
 
 
-def block_length(steps: int, months: int) -> int:
-    return max(SHORTEST, steps // (_IN_A_MONTH * months))
+def block_length(setup: Setup, steps: int, months: int) -> int:
+    return max(SHORTEST, steps // (_IN_A_MONTH * months), 2 * _filling(setup, steps))
 
 
-def new_schedule(setup: Setup, steps: int, blocks: int, caps: int, month_caps: int, taper: Taper | None) -> Schedule:
-    """`month_caps` are the most that one month has."""
-    filling = setup.window_kwh / max(setup.kw * setup.dt, 1e-300)  # In steps.
-    saved = int(min(64 + 8 * filling, 256 + 2 * steps / blocks))
+def _filling(setup: Setup, steps: int) -> int:
+    """The steps that the store takes to fill."""
+    return int(min(setup.window_kwh / max(setup.kw * setup.dt, 1e-100), steps))
+
+
+def new_schedule(
+    setup: Setup, month_edges: Ints, cap_edges: Ints, length: int, taper: Taper | None, room: int
+) -> Schedule:
+    """In blocks of this `length`. The lists have more places with more `room`."""
+    edges, steps, caps = month_edges.tolist(), month_edges[-1], cap_edges[-1]
+    blocks = sum(-((first - stop) // length) for first, stop in pairwise(edges))
+    month_caps = max(stop - first for first, stop in pairwise(cap_edges.tolist()))
+    saved = min(room * (8 + _filling(setup, steps)) // 8, MOST_ADDED * steps + 1)
     return Schedule(
         np.zeros(blocks + 1, BLOCK),
         np.full(caps + 1, np.inf),
         np.empty(steps),
         margins.new_margins(steps, taper),
-        convex.new_slices(steps, taper, saved),
+        convex.new_slices(min(length, steps), taper, saved),
         np.empty((blocks + 1, saved), SLICE),
         np.empty((blocks, month_caps)),
         np.zeros(caps + 1),
@@ -75,32 +86,32 @@ def new_schedule(setup: Setup, steps: int, blocks: int, caps: int, month_caps: i
 
 
 @called
-def sweep(stages: Stages, setup: Setup, schedule: Schedule, taper: Taper | None) -> None:
-    """Set the stages' levels."""
-    blocks, slices, room = schedule.blocks, schedule.slices, schedule.saved.shape[1]
-    head, tail, low, close = 0, 0, 0.0, 1e-13 * setup.window_kwh
+def sweep(stages: Stages, setup: Setup, schedule: Schedule, taper: Taper | None) -> bool:
+    """Set the stages' levels. Returns whether there was room for the lists."""
+    blocks, slices, close = schedule.blocks, schedule.slices, 1e-13 * setup.window_kwh
     for number in range(len(blocks) - 2, -1, -1):
-        block, later = blocks[number], blocks[number + 1]
-        if not (block.unswept or block.slices > room):
+        block, later, head = blocks[number], blocks[number + 1], len(slices) // 2
+        if not block.unswept:
             continue
-        if later.slices <= room:
-            head, low = len(slices) // 2, later.low_kwh
-            tail = head + later.slices
-            for i in range(later.slices):
-                one = schedule.saved[number + 1, i]
-                convex.put(slices, head + i, one.worth, one.kwh)
+        for i in range(later.slices):
+            one = schedule.saved[number + 1, i]
+            convex.put(slices, head + i, one.worth, one.kwh)
         own = stages[block.first : block.stop]
         for t in range(len(own)):
             own[t].most = most_under(own[t], setup, schedule.caps_kw[own[t].cap])
-        head, tail, low = convex.carry(own, setup, slices, head, tail, low, taper)
-        same = tail - head == block.slices <= room and abs(low - block.low_kwh) <= close
-        for i in range(min(tail - head, room)):
+        head, tail, low = convex.carry(own, setup, slices, head, head + later.slices, later.low_kwh, taper)
+        if tail - head > schedule.saved.shape[1]:
+            return False
+        same = tail - head == block.slices and abs(low - block.low_kwh) <= close
+        for i in range(tail - head):
             one, saved = slices[head + i], schedule.saved[number, i]
             same = same and one.worth == saved.worth and abs(one.kwh - saved.kwh) <= close
             saved.worth, saved.kwh = one.worth, one.kwh
         block.slices, block.low_kwh, block.unswept, block.unfollowed = tail - head, low, False, True
+        block.sweeps += 1
         if number and not same:
             blocks[number - 1].unswept = True
+    return True
 
 
 @called

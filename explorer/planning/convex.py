@@ -11,8 +11,12 @@ import numpy as np
 
 from explorer.arrays import Array
 from explorer.compiled.jit import called, inlined, kernel
-from explorer.planning.stages import PIECES, SLICE, Setup, Slices, Stage, Stages, best_change
+from explorer.planning.linked import RESERVED, sweep_linked
+from explorer.planning.stages import SLICE, Setup, Slices, Stage, Stages, best_change
 from explorer.planning.taper import MOST_ADDED, Taper, reach, sweep_tapered
+
+_MANY_STEPS = 32  # That a store takes to fill. With fewer, its list is so short that links do not pay.
+_MOST_PIECES = 4  # That have a length.
 
 
 @inlined
@@ -108,8 +112,10 @@ def sweep(stages: Stages, setup: Setup, slices: Slices, head: int, tail: int, lo
 def carry(
     stages: Stages, setup: Setup, slices: Slices, head: int, tail: int, low: float, taper: Taper | None
 ) -> tuple[int, int, float]:
-    """`sweep` for any battery."""
+    """`sweep` for any battery, with a list that starts in the middle of `slices`."""
     if taper is None:
+        if setup.window_kwh > _MANY_STEPS * setup.kw * setup.dt:
+            return sweep_linked(stages, setup, slices, head, tail, low)
         return sweep(stages, setup, slices, head, tail, low)
     return sweep_tapered(stages, setup, slices, head, tail, low, taper)
 
@@ -146,4 +152,4 @@ def schedule(stages: Stages, setup: Setup, kwh: float, slices: Slices, changes: 
 
 def new_slices(steps: int, taper: Taper | None, spare: int = 1) -> Slices:
     """Room for the list over so many steps, starting from `spare` slices."""
-    return np.empty((PIECES * steps if taper is None else 2 * MOST_ADDED * (steps + 1)) + 2 * spare + 2, SLICE)
+    return np.empty(2 * ((_MOST_PIECES if taper is None else MOST_ADDED) * (steps + 1) + spare + RESERVED), SLICE)

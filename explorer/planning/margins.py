@@ -92,7 +92,6 @@ def settle(
                 way = np.sign(margin.taper)
                 held_back = way * max(way * (worth - margin.edge), (worth - margin.before) / margin.taper, 0.0)
                 worth, wanted = worth - abs(margin.taper) * held_back, wanted - held_back
-        if wanted > 0:
-            saved_per_kw[stage.cap] += wanted * margin.per_kw
+        saved_per_kw[stage.cap] += max(wanted, 0.0) * margin.per_kw
         worth *= setup.kept
     return worth

@@ -101,11 +101,9 @@ def without_caps(peaks: Peaks) -> Peaks:
 
 def new_search(setup: Setup, peaks: Peaks, taper: Taper | None, room: int) -> tuple[Search, Schedule, Simplex]:
     """With `room` for about so many rows in each month."""
-    steps, month_edges, cap_edges = len(peaks.cap), peaks.month_edges.tolist(), peaks.cap_edges.tolist()
-    months, caps = len(month_edges) - 1, cap_edges[-1]
-    variables, length = caps + len(peaks.price) + 2 * months + 1, blocks.block_length(steps, months)
-    count = sum(-((first - stop) // length) for first, stop in pairwise(month_edges))
-    month_caps = max(stop - first for first, stop in pairwise(cap_edges))
+    steps, months, caps = len(peaks.cap), len(peaks.month_edges) - 1, int(peaks.cap_edges[-1])
+    variables, length = caps + len(peaks.price) + 2 * months + 1, blocks.block_length(setup, steps, months)
+    schedule = blocks.new_schedule(setup, peaks.month_edges, peaks.cap_edges, length, taper, room)
     search = Search(
         np.empty(steps),
         np.empty(caps + 1),
@@ -118,8 +116,8 @@ def new_search(setup: Setup, peaks: Peaks, taper: Taper | None, room: int) -> tu
         np.zeros(variables),
     )
     terms, rows = len(peaks.terms) + 1, room * months
-    programme = simplex.new_simplex(variables, terms + rows, 2 * terms + (3 + month_caps) * rows, room * variables // 2)
-    return search, blocks.new_schedule(setup, steps, count, caps, month_caps, taper), programme
+    factors = 2 * terms + (3 + schedule.saved_per_kw.shape[1]) * rows
+    return search, schedule, simplex.new_simplex(variables, terms + rows, factors, room * variables // 2)
 
 
 def raise_costs(work: Search, schedule: Schedule, steps: Ints, by: Array) -> None:
@@ -351,7 +349,8 @@ def search(
         if ruled_out:
             continue
         stages[len(stages) - 1].floor_kwh = work.months[months].need_kwh
-        blocks.sweep(stages, setup, schedule, taper)
+        if not blocks.sweep(stages, setup, schedule, taper):
+            return CRAMPED
         blocks.follow(stages, setup, schedule, taper)
         blocks.settle(stages, setup, schedule, taper)
         moved, first_costs = _add_planes(stages, setup, work, schedule, lp, at), 0.0

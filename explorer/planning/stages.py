@@ -44,7 +44,7 @@ STAGE = _stage_of(PIECES)
 SHORT_STAGE = _stage_of(3)  # Enough for a packed stage, unless an inverter clips.
 Stages = NDArray[Any]
 Stage = Any
-SLICE = np.dtype([("worth", float), ("kwh", float)])
+SLICE = np.dtype([("worth", float), ("kwh", float), ("down", np.uint32), ("up", np.uint32)], align=True)
 Slices = NDArray[Any]
 NO_LIMIT = np.empty(0)
 
