@@ -97,8 +97,9 @@ def sweep(stages: Stages, setup: Setup, schedule: Schedule, taper: Taper | None)
             one = schedule.saved[number + 1, i]
             convex.put(slices, head + i, one.worth, one.kwh)
         own = stages[block.first : block.stop]
-        for t in range(len(own)):
-            own[t].most = most_under(own[t], setup, schedule.caps_kw[own[t].cap])
+        for t in range(len(own) - 1, -1, -1):  # The way that the blocks go, so that memory is fetched ahead.
+            stage = own[np.uint64(t)]
+            stage.most = most_under(stage, setup, schedule.caps_kw[stage.cap])
         head, tail, low = convex.carry(own, setup, slices, head, head + later.slices, later.low_kwh, taper)
         if tail - head > schedule.saved.shape[1]:
             return False

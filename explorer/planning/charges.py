@@ -7,13 +7,14 @@ are assumed. Which way each was taken is noted, so that the planner can try othe
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from explorer.arrays import Array, Ints, Mask
-from explorer.planning.hinges import Amount, Hinges, total
+from explorer.planning.hinges import Amount, Hinges, highest_at, total
 from explorer.planning.metering import COST, DISCHARGED, EXPORT, IMPORT, OTHER, PEAK, REVENUE, Demands, Meter
 from explorer.tariffs.tariff import DemandCharge, EnergyTiers, Minimum, Netting, Tariff, UsageHours
 
@@ -32,6 +33,25 @@ class Side:
 class Warranty:
     most_kwh: float  # Discharged in the stretch.
     price: float  # Of a kWh beyond that.
+
+
+class _Billed(NamedTuple):
+    """A hinge on peaks: the highest of them, each times its share, less `above_kw`; and at least `paid_kw`."""
+
+    amounts: tuple[Amount, ...]
+    shares: Array
+    above_kw: float
+    paid_kw: float
+
+
+@dataclass
+class Known:
+    """What holds for one meter whatever the battery does, kept as it is worked out."""
+
+    peaks: dict[int, tuple[Array, list[Amount]]] = field(default_factory=dict)  # By demand charge: shares and peaks.
+    # By demand charge and the tier assumed: hinges with their prices, and a constant.
+    tiers: dict[tuple[int, int], tuple[list[tuple[_Billed, float]], float]] = field(default_factory=dict)
+    convex: "Charges | None" = None  # The whole bill, if it assumes nothing.
 
 
 def is_plain(tariff: Tariff) -> bool:
@@ -74,48 +94,59 @@ def unproved(tariff: Tariff, per_year: float) -> tuple[str, ...]:
 class Charges(Hinges):
     """`assumed` are the stretch's own readings, and `sides` has one entry for each year under `usage_hours`."""
 
-    def __init__(self, meter: Meter, assumed: Array, sides: tuple[Side, ...], warranty: Warranty | None) -> None:
+    def __init__(
+        self, meter: Meter, assumed: Array, sides: tuple[Side, ...], warranty: Warranty | None, known: Known
+    ) -> None:
         super().__init__(assumed)
-        self.meter, self.tariff = meter, meter.tariff
+        self.meter, self.tariff, self._known = meter, meter.tariff, known
         self.choices: list[int] = []  # The way that each term which is not convex was taken.
         self.linearised = False  # Whether some term is true at the assumed readings alone.
-        self._demands: list[tuple[int, Array, float, float]] = []
+        self.assumes = False  # Whether it would be another function for other assumed readings.
+        self._demands: dict[int, _Billed] = {}  # By their variables.
         tariff, months = self.tariff, range(len(self.tariff.months))
-        self._registers = [np.flatnonzero(tariff.register_month == month).tolist() for month in months]
+        self._registers: list[list[int]] = [[] for _ in months]
+        for register, month in enumerate(tariff.register_month.tolist()):
+            self._registers[month].append(register)
         self._others: list[list[float]] = meter.others.tolist()
         self._choosing: list[tuple[Sequence[Amount], Sequence[float]]] = []
         self._tiers_alike = tariff.energy_tiers is not None and _alike(tariff, tariff.energy_tiers)
 
         energy, credit, paid_out = self._energy()
         demand = [Amount() for _ in months]
-        for charge in tariff.demand:
-            self._spread(demand, self._demand(charge), charge.month, charge.year)
+        for number, charge in enumerate(tariff.demand):
+            self._spread(demand, self._demand(number, charge), charge.month, charge.year)
         for year, side in enumerate(sides):
             assert tariff.usage_hours is not None
             self._add_fee(tariff.usage_hours, year, side, energy, demand)
         if tariff.netting is not None and not tariff.netting.keeps_energy:
             credit, paid_out = self._spent(tariff.netting, credit, energy)
-        charged = [energy[m] + demand[m] - credit[m] + tariff.fixed[m] / meter.per_year for m in months]
+        fixed = (tariff.fixed / meter.per_year).tolist()
+        charged = [total((energy[m], demand[m], credit[m] * -1, Amount(fixed[m]))) for m in months]
         billed = total(charged) if tariff.minimum is None else self._topped_up(tariff.minimum, charged)
         every = range(len(tariff.register_month))
-        self.cost += billed - paid_out + self._sum(OTHER, every)
+        self.cost = total((self.cost, billed, paid_out * -1, self._sum(OTHER, every)))
         if warranty is not None:
             own = replace(self._sum(DISCHARGED, every), constant=0.0)
             self.cost += self.highest(own - warranty.most_kwh) * warranty.price
 
-        self.demand_hinges: Ints = np.array([one[0] for one in self._demands], np.int64)
-        shares = np.array([one[1] for one in self._demands]).reshape(-1, len(every))
-        self.demands = Demands(shares, *(np.array([one[k] for one in self._demands], float) for k in (2, 3)))
+        self.demand_hinges: Ints = np.array(list(self._demands), np.int64)
+        self.demands = Demands(
+            np.array([one.shares for one in self._demands.values()]).reshape(-1, len(every)),
+            np.array([one.above_kw for one in self._demands.values()], float),
+            np.array([one.paid_kw for one in self._demands.values()], float),
+        )
 
     def choices_at(self, readings: Array) -> tuple[int, ...]:
         """How the terms would be taken from these readings. Beyond the first that differs, this is a guess."""
-        values = self.values(readings)
-        return tuple(bisect_left(kinks, max(a.at(values) for a in amounts)) for amounts, kinks in self._choosing)
+        values = self.at(readings)[0].tolist()
+        return tuple(bisect_left(kinks, highest_at(amounts, values)) for amounts, kinks in self._choosing)
 
     def _sum(self, kind: int, registers: Sequence[int], weights: Array | None = None) -> Amount:
         """Over the whole record. `weights` has one for every register."""
         others, first = self._others[kind], kind * len(self._others[kind])
-        factors = {first + own: 1.0 if weights is None else float(weights[own]) for own in registers}
+        if weights is None:
+            return Amount(sum([others[own] for own in registers]), {first + own: 1.0 for own in registers})
+        factors = {first + own: float(weights[own]) for own in registers}
         return Amount(sum(others[i - first] * factor for i, factor in factors.items()), factors)
 
     def _at(self, amount: Amount) -> float:
@@ -123,8 +154,9 @@ class Charges(Hinges):
 
     def _choose(self, *amounts: Amount, kinks: Sequence[float] = (0.0,)) -> int:
         """How many of the kinks the highest of the amounts is assumed to lie above."""
+        self.assumes = True
         self._choosing.append((amounts, kinks))
-        self.choices.append(bisect_left(kinks, max(map(self._at, amounts))))
+        self.choices.append(bisect_left(kinks, highest_at(amounts, self.assumed)))
         return self.choices[-1]
 
     def _peaks_kw(self, shares: Array) -> list[Amount]:
@@ -134,38 +166,33 @@ class Charges(Hinges):
         paid_kw = max(share * self._others[PEAK][register] for register, share in pairs)
         return [*(Amount(0.0, {first + register: share}) for register, share in pairs), Amount(paid_kw)]
 
-    def _billed_kw(self, shares: Array, above_kw: float = 0.0, least_kw: float = 0.0) -> Amount:
-        *peaks, paid = self._peaks_kw(shares)
-        paid_kw = max(paid.constant - above_kw, least_kw, 0.0)
-        billed = self.highest(
-            *(Amount(-above_kw, peak.factors) for peak in peaks), *([Amount(paid_kw)] if paid_kw else [])
-        )
-        self._demands.append((len(self.assumed) - 1, shares, above_kw, paid_kw))
-        return billed
+    def _billed_kw(self, shares: Array, least_kw: float = 0.0) -> Amount:
+        return Amount(0.0, {self._add_billed(_billed(shares, self._peaks_kw(shares), 0.0, least_kw)): 1.0})
 
-    def _rises(self, starts: list[float], prices: Sequence[float], *amounts: Amount) -> tuple[list[float], float]:
-        """What each tier adds to the price below it, with none falling.
+    def _add_billed(self, billed: _Billed) -> int:
+        """Returns its variable."""
+        variable = self.add_hinge(billed.amounts)
+        self._demands[variable] = billed
+        return variable
 
-        And the constant that keeps the cost true where the highest of the amounts is assumed to be.
-        """
-        rises = [high - low for low, high in pairwise([0.0, *prices])]
-        if not _falls(prices):
-            return rises, 0.0
-        own = self._choose(*amounts, kinks=starts[1:])
-        raised = [*reversed(list(accumulate(prices[own::-1], min))), *list(accumulate(prices[own:], max))[1:]]
-        raised = [high - low for low, high in pairwise([0.0, *raised])]
-        return raised, sum(
-            (true - new) * (starts[own] - at) for true, new, at in zip(rises, raised, starts[:own], strict=False)
-        )
+    def _tier(self, starts: Sequence[float], prices: Sequence[float], *amounts: Amount) -> int:
+        """That in which the highest of the amounts is assumed to be, if it matters."""
+        return self._choose(*amounts, kinks=starts[1:]) if _falls(prices) else -1
 
-    def _demand(self, charge: DemandCharge) -> Amount:
-        shares, starts = _shares(self.tariff, charge.registers, charge.month, charge.ratcheted), _starts(charge)
-        prices, weight = charge.per_kw.price, charge.weight / self.meter.per_year
-        rises, constant = self._rises(starts, prices, *(self._peaks_kw(shares) if _falls(prices) else ()))
-        tiers = zip(starts, rises, strict=True)
-        return (
-            total(self._billed_kw(shares, at) * (rise * weight) for at, rise in tiers if rise > 0) + constant * weight
-        )
+    def _demand(self, number: int, charge: DemandCharge) -> Amount:
+        known, starts, prices = self._known, _starts(charge), charge.per_kw.price
+        if number not in known.peaks:
+            shares = _shares(self.tariff, charge.registers, charge.month, charge.ratcheted)
+            known.peaks[number] = shares, self._peaks_kw(shares)
+        shares, peaks = known.peaks[number]
+        tier = self._tier(starts, prices, *peaks)
+        if (number, tier) not in known.tiers:
+            (rises, constant), weight = _rises(starts, prices, tier), float(charge.weight / self.meter.per_year)
+            tiers = zip(starts, rises, strict=True)
+            hinges = [(_billed(shares, peaks, at), rise * weight) for at, rise in tiers if rise > 0]
+            known.tiers[number, tier] = hinges, constant * weight
+        hinges, constant = known.tiers[number, tier]
+        return Amount(constant, {self._add_billed(billed): price for billed, price in hinges})
 
     def _spread(self, monthly: list[Amount], amount: Amount, month: int, year: int) -> None:
         if month >= 0:
@@ -206,10 +233,11 @@ class Charges(Hinges):
             for month, own, price in zip(netting.month, bought, buy, strict=True):
                 energy[month] += own * price
         if tariff.energy_tiers is not None:
-            for month in range(len(energy)):
-                within = np.flatnonzero(tariff.register_month[stands_for] == month)
-                kwh = [bought[i] for i in within]
-                energy[month] += self._tiers(tariff.energy_tiers, month, stands_for[within].tolist(), kwh)
+            by_month: list[dict[int, Amount]] = [{} for _ in energy]
+            for register, kwh in zip(stands_for.tolist(), bought, strict=True):
+                by_month[tariff.register_month[register]][register] = kwh
+            for month, within in enumerate(by_month):
+                energy[month] += self._tiers(tariff.energy_tiers, month, list(within), list(within.values()))
         return energy, credit, paid_out
 
     def _carrying_energy(self, netting: Netting, balances: list[Amount]) -> tuple[list[Amount], Amount]:
@@ -239,6 +267,7 @@ class Charges(Hinges):
         bought = []
         for account, (balance, own) in enumerate(zip(balances, accounts, strict=True)):
             sell, month = (highest[account] - lowest[account]) / 2, netting.month[account]
+            self.assumes |= bool(highest[account] != sell)
             if highest[account] != sell and (kwh := self._at(exported := self._sum(EXPORT, own))) > 0:
                 # A surplus earns the mean price of the account's exports.
                 revenue, self.linearised = self._sum(REVENUE, own), True
@@ -268,13 +297,14 @@ class Charges(Hinges):
         return used, paid_out
 
     def _curve(self, amount: Amount, starts: list[float], prices: Sequence[float]) -> Amount:
-        rises, constant = self._rises(starts, prices, amount)
+        rises, constant = _rises(starts, prices, self._tier(starts, prices, amount))
         tiers = zip(starts[1:], rises[1:], strict=True)
         return total([amount * rises[0], *(self.highest(amount - at) * rise for at, rise in tiers if rise)]) + constant
 
     def _tiers(self, tiers: EnergyTiers, month: int, registers: list[int], kwh: list[Amount]) -> Amount:
         """A curve in the month's whole import, plus the first-order effect of its split and of the billed demand."""
         whole = total(kwh)
+        self.assumes |= not self._tiers_alike
         if self._tiers_alike:
             ends = [end for end in accumulate(tiers.upto_kwh[registers[0], :-1].tolist(), max) if end < np.inf]
             added = tiers.extra[registers[0], : len(ends) + 1] / self.meter.per_year
@@ -311,6 +341,24 @@ class Charges(Hinges):
             own = total(amount * weight for amount, weight in zip(paid, year.part_weight, strict=True))
             left.append(self.highest(own * -1 + minimum.yearly / per_year) * (1 / len(self.tariff.years)))
         return total(paid + left)
+
+
+def _billed(shares: Array, peaks_kw: list[Amount], above_kw: float, least_kw: float = 0.0) -> _Billed:
+    *peaks, paid = peaks_kw
+    paid_kw = max(paid.constant - above_kw, least_kw, 0.0)
+    amounts = *(Amount(-above_kw, peak.factors) for peak in peaks), *([Amount(paid_kw)] if paid_kw else [])
+    return _Billed(amounts, shares, above_kw, paid_kw)
+
+
+def _rises(starts: list[float], prices: Sequence[float], own: int) -> tuple[list[float], float]:
+    """What each tier adds to the price below it, with none falling; and the constant that keeps tier `own` true."""
+    rises = [high - low for low, high in pairwise([0.0, *prices])]
+    if own < 0:
+        return rises, 0.0
+    raised = [*reversed(list(accumulate(prices[own::-1], min))), *list(accumulate(prices[own:], max))[1:]]
+    raised = [high - low for low, high in pairwise([0.0, *raised])]
+    below = zip(rises, raised, starts[:own], strict=False)
+    return raised, sum((true - new) * (starts[own] - at) for true, new, at in below)
 
 
 def _falls(prices: Iterable[float]) -> bool:

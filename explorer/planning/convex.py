@@ -15,7 +15,7 @@ from explorer.planning.linked import RESERVED, sweep_linked
 from explorer.planning.stages import SLICE, Setup, Slices, Stage, Stages, best_change
 from explorer.planning.taper import MOST_ADDED, Taper, reach, sweep_tapered
 
-_MANY_STEPS = 32  # That a store takes to fill. With fewer, its list is so short that links do not pay.
+MANY_STEPS = 32  # That a store takes to fill. With fewer, its list is so short that links do not pay.
 _MOST_PIECES = 4  # That have a length.
 
 
@@ -114,7 +114,7 @@ def carry(
 ) -> tuple[int, int, float]:
     """`sweep` for any battery, with a list that starts in the middle of `slices`."""
     if taper is None:
-        if setup.window_kwh > _MANY_STEPS * setup.kw * setup.dt:
+        if setup.window_kwh > MANY_STEPS * setup.kw * setup.dt:
             return sweep_linked(stages, setup, slices, head, tail, low)
         return sweep(stages, setup, slices, head, tail, low)
     return sweep_tapered(stages, setup, slices, head, tail, low, taper)

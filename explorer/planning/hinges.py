@@ -2,10 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from explorer.arrays import Array
+from explorer.arrays import Array, Ints
+from explorer.compiled.jit import kernel
 
 
 @dataclass(slots=True)
@@ -46,8 +50,18 @@ def total(amounts: Iterable[Amount]) -> Amount:
     return Amount(constant, factors)
 
 
+class Table(NamedTuple):
+    """The amounts under all hinges, in their order."""
+
+    hinge_edges: Ints  # The first amount of each hinge, and last their number.
+    constants: Array
+    amount_edges: Ints  # The first factor of each amount, and last their number.
+    variables: Ints
+    factors: Array
+
+
 class Hinges:
-    """The cost must never fall when a hinge alone rises."""
+    """The cost must never fall when a hinge alone rises. It must be complete before any figure is asked for."""
 
     def __init__(self, assumed: Array) -> None:
         self.readings = assumed.size
@@ -59,23 +73,60 @@ class Hinges:
         """Of these and zero."""
         if not (amounts[0].factors or any(amount.factors for amount in amounts)):
             return Amount(max(0.0, *(amount.constant for amount in amounts)))
+        return Amount(0.0, {self.add_hinge(amounts): 1.0})
+
+    def add_hinge(self, amounts: tuple[Amount, ...]) -> int:
+        """Returns its variable."""
         self.hinges.append(amounts)
-        self.assumed.append(max(0.0, *[amount.at(self.assumed) for amount in amounts]))
-        return Amount(0.0, {len(self.assumed) - 1: 1.0})
+        self.assumed.append(max(0.0, highest_at(amounts, self.assumed)))
+        return len(self.assumed) - 1
 
-    def values(self, readings: Array) -> list[float]:
-        values: list[float] = readings.ravel().tolist()
-        for amounts in self.hinges:
-            values.append(max(0.0, *[amount.at(values) for amount in amounts]))
-        return values
+    @cached_property
+    def table(self) -> Table:
+        amounts = [amount for some in self.hinges for amount in some]
+        return Table(
+            np.array([0, *accumulate(map(len, self.hinges))], np.int64),
+            np.array([amount.constant for amount in amounts], float),
+            np.array([0, *accumulate([len(amount.factors) for amount in amounts])], np.int64),
+            np.array([i for amount in amounts for i in amount.factors], np.int64),
+            np.array([factor for amount in amounts for factor in amount.factors.values()], float),
+        )
 
-    def slopes(self, values: list[float]) -> Array:
-        """What the cost gains with each variable, through all hinges that follow from it."""
-        slopes = [self.cost.factors.get(i, 0.0) for i in range(len(values))]
-        for i in range(len(values) - 1, self.readings - 1, -1):
-            if values[i] > 0 and slopes[i]:
-                amounts = self.hinges[i - self.readings]
-                highest = amounts[0] if len(amounts) == 1 else max(amounts, key=lambda amount: amount.at(values))
-                for j, factor in highest.factors.items():
-                    slopes[j] += slopes[i] * factor
-        return np.array(slopes)
+    @cached_property
+    def direct(self) -> Array:
+        """Each variable's factor in the cost."""
+        factors = np.zeros(len(self.assumed))
+        factors[list(self.cost.factors)] = list(self.cost.factors.values())
+        return factors
+
+    def at(self, readings: Array) -> tuple[Array, Array]:
+        """Each variable's value; and what the cost gains with it, through all hinges that follow from it."""
+        values, slopes = np.empty(len(self.direct)), self.direct.copy()
+        values[: self.readings] = readings.ravel()
+        _evaluate(self.table, values, slopes, np.empty(len(self.hinges), np.int64))
+        return values, slopes
+
+
+def highest_at(amounts: Iterable[Amount], values: list[float]) -> float:
+    highest = -np.inf
+    for amount in amounts:
+        if (value := amount.at(values)) > highest:
+            highest = value
+    return highest
+
+
+@kernel
+def _evaluate(table: Table, values: Array, slopes: Array, highest: Ints) -> None:
+    first = len(values) - len(highest)
+    for hinge in range(len(highest)):
+        values[first + hinge], highest[hinge] = 0.0, -1
+        for amount in range(table.hinge_edges[hinge], table.hinge_edges[hinge + 1]):
+            value = table.constants[amount]
+            for k in range(table.amount_edges[amount], table.amount_edges[amount + 1]):
+                value += values[table.variables[k]] * table.factors[k]
+            if value > values[first + hinge]:
+                values[first + hinge], highest[hinge] = value, amount
+    for hinge in range(len(highest) - 1, -1, -1):
+        if highest[hinge] >= 0:
+            for k in range(table.amount_edges[highest[hinge]], table.amount_edges[highest[hinge] + 1]):
+                slopes[table.variables[k]] += slopes[first + hinge] * table.factors[k]

@@ -117,7 +117,13 @@ def sweep_linked(
                 slices[at].kwh += kwh
                 for i in range(_FINGERS, _FINGERS + places):
                     slices[i].kwh += kwh * (slices[i].worth < worth)
-                finger.up, finger.worth, finger.kwh, stage.level[j], added = at, worth, begins, level * grow, added + kwh
+                finger.up, finger.worth, finger.kwh, stage.level[j], added = (
+                    at,
+                    worth,
+                    begins,
+                    level * grow,
+                    added + kwh,
+                )
 
             for i in range(_FINGERS, _FINGERS + places):
                 slices[i].kwh -= stage.most * shrink

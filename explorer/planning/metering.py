@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from explorer.arrays import Array, Ints
+from explorer.arrays import Array, Ints, Mask
 from explorer.compiled.jit import kernel
 from explorer.planning.peaks import TERM, Peaks
 from explorer.planning.stages import Plan, Setup, Steps, Task, battery_kw, reach_at
@@ -24,6 +24,12 @@ class Demands:
     shares: Array  # (charges, registers)
     above_kw: Array
     paid_kw: Array  # What each bills in any case.
+
+    @cached_property
+    def entries(self) -> tuple[Ints, Ints, Array]:
+        """The shares that are not zero, after their charges and registers."""
+        charge, register = np.divmod(np.flatnonzero(self.shares != 0), self.shares.shape[1])
+        return charge, register, self.shares[charge, register]
 
     def billed_kw(self, peak_kw: Array) -> Array:
         return np.maximum((self.shares * peak_kw).max(axis=1) - self.above_kw, self.paid_kw)
@@ -49,6 +55,11 @@ class Meter:
         return self.tariff.register[self.steps].astype(np.int64)
 
     @cached_property
+    def _present(self) -> Mask:
+        """Of each register."""
+        return np.bincount(self.register, minlength=len(self.tariff.register_month)) > 0
+
+    @cached_property
     def month_edges(self) -> Ints:
         return np.flatnonzero(np.diff(self.tariff.register_month[self.register], prepend=-1, append=-1))
 
@@ -63,17 +74,19 @@ class Meter:
 
     def peaks(self, demands: Demands, price: Array) -> Peaks:
         """A cap for each of the stretch's registers that a price is put on."""
-        present = np.bincount(self.register, minlength=len(self.tariff.register_month)) > 0
-        charged = np.flatnonzero((price > 0) & demands.shares[:, present].any(axis=1))
-        capped = np.flatnonzero(present & demands.shares[charged].any(axis=0))
-        cap_of, shares = np.full(len(present), len(capped)), demands.shares[charged][:, capped]
+        present = self._present
+        charge, register, share = demands.entries
+        counts = (price[charge] > 0) & present[register]
+        charge, register = charge[counts], register[counts]
+        charged, capped = np.flatnonzero(np.bincount(charge)), np.flatnonzero(np.bincount(register))
+        cap_of = np.full(len(present), len(capped))
         cap_of[capped] = np.arange(len(capped))
-        terms = np.empty(np.count_nonzero(shares), TERM)
-        terms["charge"], terms["cap"] = where = np.nonzero(shares)
-        terms["share"], terms["above_kw"] = shares[where], demands.above_kw[charged][terms["charge"]]
+        terms = np.empty(len(charge), TERM)
+        terms["charge"], terms["cap"] = np.searchsorted(charged, charge), cap_of[register]
+        terms["share"], terms["above_kw"] = share[counts], demands.above_kw[charge]
         cap_edges = np.append(np.searchsorted(self.tariff.register_month[capped], self.months), len(capped))
         return Peaks(
-            cap_of[self.register],
+            cap_of.take(self.register),
             self.window_edges,
             self.month_edges,
             cap_edges,

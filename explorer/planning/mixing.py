@@ -8,10 +8,12 @@ up, and its dual values are the next prices to try. It ends when no prices give 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from explorer.arrays import Array
+from explorer.arrays import Array, Ints
+from explorer.compiled.jit import kernel
 from explorer.planning import simplex
 from explorer.planning.charges import Charges
 from explorer.planning.metering import COST, DISCHARGED, EXPORT, IMPORT, KINDS, PEAK, REVENUE
@@ -20,6 +22,7 @@ from explorer.planning.stages import Plan, Task
 
 MOST_ROUNDS = 80
 GAP = 1e-9  # As a share of what the energy that passes the meter and the battery costs.
+_MOST_MOVES = 1024  # Of the simplex's inverse, for the average variable.
 
 Solver = Callable[[Task, Peaks], Plan]
 
@@ -29,34 +32,35 @@ class _Found:
     plan: Plan
     readings: Array
     stored_kwh: Array  # At the edges of the months.
-    values: list[float]  # Of the bill's variables.
+    values: Array  # Of the bill's variables,
+    slopes: Array  # and what it gains with each.
 
 
-def cheapest(task: Task, charges: Charges, solve: Solver) -> tuple[Plan, Array]:
-    """The plan, and its readings."""
+def cheapest(task: Task, charges: Charges, assumed: Array, solve: Solver) -> tuple[Plan, Array]:
+    """The plan, and its readings. The first prices are those that hold at the `assumed` readings."""
 
     def best_at(slopes: Array) -> _Found:
         plan = solve(*_priced(task, charges, slopes))
         readings, stored_kwh = charges.meter.read(task, plan)
-        return _Found(plan, readings, stored_kwh, charges.values(readings))
+        return _Found(plan, readings, stored_kwh, *charges.at(readings))
 
-    found, slopes = [], charges.slopes(charges.assumed)
+    found, slopes = [], charges.at(assumed)[1]
     priced = np.append(
         np.arange(charges.readings) // (charges.readings // KINDS) != PEAK, np.zeros(len(charges.hinges), bool)
     )
     priced[charges.demand_hinges] = True
     for _ in range(2):
         found.append(best_at(slopes))
-        given, slopes = slopes, charges.slopes(found[-1].values)
-        if np.allclose(given[priced], slopes[priced], rtol=1e-12, atol=1e-15):
+        given, slopes = slopes, found[-1].slopes
+        if (np.abs(given - slopes) <= 1e-12 * np.abs(slopes) + 1e-15)[priced].all():
             return found[-1].plan, found[-1].readings
 
     mixer, bound = _Mixer(task, charges, found[0]), -np.inf
     weights: Array = np.empty((0, 0))
     for _ in range(MOST_ROUNDS):
-        if not mixer.add(found):
+        if not mixer.add(found) or (mix := mixer.weights()) is None:
             break
-        weights = mixer.weights()
+        weights = mix
         if mixer.cost - bound <= GAP * mixer.stake:
             break
         slopes, constant = mixer.prices()
@@ -69,20 +73,38 @@ def cheapest(task: Task, charges: Charges, solve: Solver) -> tuple[Plan, Array]:
         start_kwh = sum(float(share[0]) * plan.start_kwh for share, plan in used)
         plan = Plan(start_kwh if task.start_kwh is None else task.start_kwh, np.asarray(change_kwh))
         readings, stored_kwh = charges.meter.read(task, plan)
-        found.append(_Found(plan, readings, stored_kwh, charges.values(readings)))
-    best = min(found, key=lambda one: charges.cost.at(one.values))
+        found.append(_Found(plan, readings, stored_kwh, *charges.at(readings)))
+    best = min(found, key=lambda one: float((charges.direct * one.values).sum()))
     return best.plan, best.readings
 
 
 def _priced(task: Task, charges: Charges, slopes: Array) -> tuple[Task, Peaks]:
     meter, steps = charges.meter, task.steps
     price = slopes[: charges.readings].reshape(KINDS, -1)
-    buy = steps.buy * price[COST, meter.register] + price[IMPORT, meter.register]
-    sell = steps.sell * -price[REVENUE, meter.register] - price[EXPORT, meter.register]
-    sell = np.where(np.abs(sell - buy) <= 1e-12 * np.abs(buy), buy, sell)  # A rounding error would bend the stage.
+    buy, sell = np.empty((2, len(steps.buy)))
+    _price(steps.buy, steps.sell, meter.register, price, buy, sell)
     setup = task.setup._replace(discharge_cost_per_kwh=float(price[DISCHARGED, 0]))
     priced = replace(task, setup=setup, steps=steps._replace(buy=buy, sell=sell))
     return priced, meter.peaks(charges.demands, slopes[charges.demand_hinges])
+
+
+@kernel
+def _price(buy: Array, sell: Array, register: Ints, price: Array, new_buy: Array, new_sell: Array) -> None:
+    for t in range(len(buy)):
+        own = np.uint64(register[t])
+        new_buy[t] = paid = buy[t] * price[COST, own] + price[IMPORT, own]
+        earned = sell[t] * -price[REVENUE, own] - price[EXPORT, own]
+        # A rounding error would bend the stage.
+        new_sell[t] = paid if abs(earned - paid) <= 1e-12 * abs(paid) else earned
+
+
+class _Rows(NamedTuple):
+    """For the simplex. The first three are alike in length, in any order."""
+
+    row: Ints
+    variable: Ints
+    factor: Array
+    least: Array
 
 
 class _Mixer:
@@ -94,37 +116,41 @@ class _Mixer:
 
     def __init__(self, task: Task, charges: Charges, first: _Found) -> None:
         self.charges, self.repeats, self.mixed = charges, task.start_kwh is None, 0
-        amounts = [(i, amount) for i, some in enumerate(charges.hinges, charges.readings) for amount in some]
-        self.hinge = np.array([i for i, _ in amounts], np.int64)
-        self.constants = np.array([amount.constant for _, amount in amounts])
-        entries = [(row, *entry) for row, (_, amount) in enumerate(amounts) for entry in amount.factors.items()]
-        self.row, self.variable, self.factor = map(np.array, zip(*entries, strict=True))
-        self.direct = np.array([charges.cost.factors.get(i, 0.0) for i in range(len(first.values))])
+        table, self.direct = charges.table, charges.direct
+        self.hinge = np.repeat(np.arange(charges.readings, len(self.direct)), np.diff(table.hinge_edges))
+        self.constants, self.variable, self.factor = table.constants, table.variables, table.factors
+        amounts = len(self.constants)
+        self.row = np.repeat(np.arange(amounts), np.diff(table.amount_edges))
         self.month_of = np.tile(np.searchsorted(charges.meter.months, charges.meter.tariff.register_month), KINDS)
         self.months = months = len(charges.meter.months)
         self.month_of = np.minimum(self.month_of, months - 1)  # Registers of other months read zero.
 
         dearest = np.maximum(self.direct, 0)
-        for row, variable, factor in reversed(entries):
-            dearest[variable] += max(factor, 0) * dearest[self.hinge[row]]
+        self.read = read = self.variable < charges.readings
+        for k in np.flatnonzero(~read)[::-1].tolist():
+            dearest[self.variable[k]] += max(self.factor[k], 0) * dearest[self.hinge[self.row[k]]]
+        np.add.at(dearest, self.variable[read], np.maximum(self.factor[read], 0) * dearest[self.hinge[self.row[read]]])
+        # The factors of readings add up to one for each month and amount.
+        pairs, self.pair = np.unique(self.month_of[self.variable[read]] * amounts + self.row[read], return_inverse=True)
+        self.pair_month, self.pair_amount = np.divmod(pairs, amounts)
         setup, sizes = task.setup, np.abs(first.values)
         price = float(np.abs(task.steps.buy).mean() + np.abs(task.steps.sell).mean()) + 1e-9
         self.stake = price * float(np.abs(task.steps.net_kw).sum() + setup.kw * len(task.steps.net_kw)) * setup.dt
-        size = np.abs(self.constants) + np.bincount(self.row, np.abs(self.factor) * sizes[self.variable], len(amounts))
+        size = np.abs(self.constants) + np.bincount(self.row, np.abs(self.factor) * sizes[self.variable], amounts)
         self.high = np.concatenate([dearest[self.hinge], np.zeros(2 * months)])
         shortfall = setup.shortfall_cost_per_kwh if task.steps.net_kw.max() > setup.import_limit_kw else 0.0
         per_kwh = np.abs(task.steps.buy).max() + np.abs(task.steps.sell).max() + shortfall + setup.wear_cost_per_kwh
         worth = (
             4 * (per_kwh + dearest.max() + dearest[charges.demand_hinges].sum() / setup.dt) / setup.charge_efficiency
         )
-        self.high[len(amounts) + months :] = worth
-        self.low = np.concatenate([np.zeros(len(amounts)), np.full(months, -np.inf), np.full(months, -worth)])
+        self.high[amounts + months :] = worth
+        self.low = np.concatenate([np.zeros(amounts), np.full(months, -np.inf), np.full(months, -worth)])
         if not self.repeats:
             self.low[-months] = self.high[-months] = 0.0
         self.objective = np.concatenate([-self.constants, -np.ones(months), np.zeros(months)])
         rows = len(charges.hinges) + (MOST_ROUNDS + 2) * months
-        count, factors = len(self.objective), (MOST_ROUNDS + 3) * (len(entries) + len(amounts) + 3 * months)
-        self.lp = simplex.new_simplex(count, rows, factors, count * count)
+        count, factors = len(self.objective), (MOST_ROUNDS + 3) * (len(self.factor) + amounts + 3 * months)
+        self.lp = simplex.new_simplex(count, rows, factors, count * min(count, _MOST_MOVES))
         scale = np.minimum(self.stake / months / (size + 1e-30), dearest[self.hinge] + 1e-30)
         variables = self.lp.variables
         variables["scale"] = np.concatenate([scale, np.full(months, self.stake / months), np.full(months, price)])
@@ -139,42 +165,49 @@ class _Mixer:
         """Take in the schedules that are new. Returns whether the programme could be solved."""
         blocks = [self._rows(one) for one in found[self.mixed :]]
         if not self.mixed:
-            (rows, least), count = blocks[0], len(self.hinge)
-            most = np.abs(rows) * np.maximum(self.high, np.where(np.isfinite(self.low), -self.low, 0))
-            self.lp.variables["high"][count : count + self.months] = 2 * (most.sum(axis=1) + np.abs(least)) + self.stake
+            rows, first = blocks[0], len(self.hinge)
+            widest = np.maximum(self.high, np.where(np.isfinite(self.low), -self.low, 0))
+            most = np.bincount(rows.row, np.abs(rows.factor) * widest[rows.variable]) + np.abs(rows.least)
+            self.lp.variables["high"][first : first + self.months] = 2 * most + self.stake
             blocks.insert(0, self._hinge_rows())
-        rows, least = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-        row, variable = np.nonzero(rows)
-        edges = np.searchsorted(row, np.arange(len(rows) + 1))
-        self.mixed = len(found)
-        return simplex.extend(self.lp, edges, np.ascontiguousarray(variable), rows[row, variable], least) >= 0
+        self.mixed, starts = len(found), np.cumsum([0, *(len(rows.least) for rows in blocks)])
+        moved = (rows._replace(row=rows.row + start) for rows, start in zip(blocks, starts, strict=False))
+        rows = _Rows(*map(np.concatenate, zip(*moved, strict=True)))
+        order = np.argsort(rows.row, kind="stable")
+        edges = np.searchsorted(rows.row[order], np.arange(starts[-1] + 1))
+        return simplex.extend(self.lp, edges, rows.variable[order], rows.factor[order], rows.least) >= 0
 
-    def _hinge_rows(self) -> tuple[Array, Array]:
+    def _hinge_rows(self) -> _Rows:
         """The amounts under a hinge share no more than its own price."""
-        first, rows = self.charges.readings, np.zeros((len(self.charges.hinges), len(self.objective)))
-        rows[self.hinge - first, np.arange(len(self.hinge))] = -1
-        on_hinges = self.variable >= first
-        rows[self.variable[on_hinges] - first, self.row[on_hinges]] += self.factor[on_hinges]
-        return rows, -self.direct[first:]
+        first, on_hinges = self.charges.readings, ~self.read
+        return _Rows(
+            np.append(self.hinge, self.variable[on_hinges]) - first,
+            np.append(np.arange(len(self.hinge)), self.row[on_hinges]),
+            np.append(np.full(len(self.hinge), -1.0), self.factor[on_hinges]),
+            -self.direct[first:],
+        )
 
-    def _rows(self, found: _Found) -> tuple[Array, Array]:
-        count, months, readings = len(self.hinge), np.arange(self.months), found.readings.ravel()
-        rows, read = np.zeros((self.months, len(self.objective))), self.variable < len(readings)
-        variable = self.variable[read]
-        np.add.at(rows, (self.month_of[variable], self.row[read]), self.factor[read] * readings[variable])
-        rows[months, count + months] = -1
-        rows[months, count + self.months + months] = found.stored_kwh[:-1]
-        rows[months[:-1], count + self.months + months[1:]] -= found.stored_kwh[1:-1]
-        if self.repeats:
-            rows[-1, count + self.months] -= found.stored_kwh[0]
-        costs = np.bincount(self.month_of, self.direct[: len(readings)] * readings, self.months)
-        return rows, -costs.astype(float)
+    def _rows(self, found: _Found) -> _Rows:
+        """One for each month."""
+        months, readings, stored_kwh = np.arange(self.months), found.readings.ravel(), found.stored_kwh
+        cost, worth = len(self.hinge), len(self.hinge) + self.months
+        amounts = np.bincount(self.pair, self.factor[self.read] * readings[self.variable[self.read]])
+        left_kwh = np.append(stored_kwh[1:-1], stored_kwh[0] if self.repeats else 0.0)
+        if self.months == 1:  # It would be worth the same at both ends.
+            stored_kwh, left_kwh = stored_kwh - left_kwh, np.zeros(1)
+        return _Rows(
+            np.concatenate([self.pair_month, months, months, months]),
+            np.concatenate([self.pair_amount, cost + months, worth + months, worth + (months + 1) % self.months]),
+            np.concatenate([amounts, np.full(self.months, -1.0), stored_kwh[:-1], -left_kwh]),
+            -np.bincount(self.month_of, self.direct[: len(readings)] * readings, self.months).astype(float),
+        )
 
-    def weights(self) -> Array:
-        """(schedules, months)"""
+    def weights(self) -> Array | None:
+        """(schedules, months), unless rounding errors have spoilt them."""
         weights = simplex.multipliers(self.lp, self.mixed * self.months).reshape(-1, self.months)
         weights = np.where(weights > 1e-12, weights, 0)
-        return weights / weights.sum(axis=0)
+        sums: Array = weights.sum(axis=0)
+        return weights / sums if (np.abs(sums - 1) < 1e-4).all() else None
 
     def prices(self) -> tuple[Array, float]:
         """The price of each of the bill's variables; and the constant that makes their sum a lower bound on it."""

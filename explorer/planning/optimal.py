@@ -10,7 +10,7 @@ import numpy as np
 
 from explorer.arrays import Array, Mask
 from explorer.planning import metering, mixing, solver
-from explorer.planning.charges import Charges, Side, Warranty, is_plain, plain_demands
+from explorer.planning.charges import Charges, Known, Side, Warranty, is_plain, plain_demands
 from explorer.planning.metering import COST, DISCHARGED, IMPORT, PEAK, Demands, Meter
 from explorer.planning.peaks import Peaks
 from explorer.planning.stages import Plan, Steps, Task
@@ -40,6 +40,10 @@ class Planner:
     @cached_property
     def _whole_peaks(self) -> Peaks | None:
         return None if self._plain is None else self.whole.peaks(*self._plain)
+
+    @cached_property
+    def _known(self) -> Known:
+        return Known()
 
     @cached_property
     def _prices(self) -> tuple[Array, Array, Mask]:
@@ -110,12 +114,13 @@ class Planner:
             if peaks is None:
                 peaks = meter.peaks(replace(demands, paid_kw=demands.billed_kw(meter.others[PEAK])), per_kw)
             return _solver(meter)(task, peaks)
+        known = self._known if meter is self.whole else Known()
         if most_kwh == np.inf:
-            return _Search(task, meter, None).best().plan
+            return _Search(task, meter, None, known).best().plan
         # The least price that keeps the limit is not known, and one far above it would cost precision.
         price = float(np.abs(task.steps.buy).max() + np.abs(task.steps.sell).max()) + 1e-6
         for _ in range(8):
-            best = _Search(task, meter, Warranty(most_kwh * (1 - 1e-7), price)).best()
+            best = _Search(task, meter, Warranty(most_kwh * (1 - 1e-7), price), known).best()
             if best.readings[DISCHARGED].sum() <= most_kwh + 1e-12 * task.setup.window_kwh:
                 break
             price *= 30
@@ -154,9 +159,10 @@ class _Result:
 class _Search:
     """Over the ways in which the terms of a bill that are not convex can be taken."""
 
-    def __init__(self, task: Task, meter: Meter, warranty: Warranty | None) -> None:
+    def __init__(self, task: Task, meter: Meter, warranty: Warranty | None, known: Known) -> None:
         self.task, self.meter, self.tariff, self.warranty = task, meter, meter.tariff, warranty
         self.idle = meter.read(task, Plan(0.0, np.zeros(len(task.steps.net_kw))))[0]
+        self._known = known
         self._last: Charges | None = None
 
     def best(self) -> _Result:
@@ -220,12 +226,12 @@ class _Search:
             again = charges is not None and charges.linearised and attempt == 1
             if charges is not None and charges.choices_at(assumed) in tried and not again:
                 return
-            charges = self._last = Charges(self.meter, assumed, sides, self.warranty)
+            charges = self._last = self._charges(assumed, sides)
             if tuple(charges.choices) in tried and not again:
                 return
             tried.add(tuple(charges.choices))
             task = self._reaching(sides)
-            plan, readings = mixing.cheapest(task, charges, _solver(self.meter))
+            plan, readings = mixing.cheapest(task, charges, assumed, _solver(self.meter))
             if task.steps is not self.task.steps:
                 readings = self.meter.read(self.task, plan)[0]
             monthly = self.meter.monthly_cost(readings)
@@ -237,6 +243,15 @@ class _Search:
                 return
             # A little further on the way taken, so that a term which has reached its kink is taken the other way.
             least, assumed = cost, readings + 1e-4 * (readings - assumed)
+
+    def _charges(self, assumed: Array, sides: tuple[Side, ...]) -> Charges:
+        shared = not sides and self.warranty is None
+        if shared and self._known.convex is not None:
+            return self._known.convex
+        charges = Charges(self.meter, assumed, sides, self.warranty, self._known)
+        if shared and not charges.assumes:
+            self._known.convex = charges
+        return charges
 
     def _reaching(self, sides: tuple[Side, ...]) -> Task:
         """A year that is held below the line must reach its peak. Import at its highest load gets a bonus for that."""

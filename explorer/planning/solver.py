@@ -9,7 +9,17 @@ from explorer.arrays import Array, Mask
 from explorer.planning import convex, metering, nonconvex
 from explorer.planning.bends import Bends
 from explorer.planning.metering import COST, KINDS, OTHER, PEAK, REVENUE, UNSERVED
-from explorer.planning.peaks import CRAMPED, FOUND, IMPOSSIBLE, Ends, Peaks, new_search, raise_costs, search, without_caps
+from explorer.planning.peaks import (
+    CRAMPED,
+    FOUND,
+    IMPOSSIBLE,
+    Ends,
+    Peaks,
+    new_search,
+    raise_costs,
+    search,
+    without_caps,
+)
 from explorer.planning.stages import SHORT_STAGE, STAGE, Plan, Stages, Task, lay_out
 from explorer.planning.taper import taper_of
 

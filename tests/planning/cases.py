@@ -8,7 +8,7 @@ from explorer.planning import highs, solver
 from explorer.planning.charges import plain_demands
 from explorer.planning.optimal import Planner
 from explorer.planning.stages import Setup, Steps, Task
-from explorer.tariffs.tariff import DemandCharge, Tariff, Tiers
+from explorer.tariffs.tariff import DemandCharge, EnergyTiers, Tariff, Tiers
 from tests.planning.reference import Case
 
 
@@ -127,6 +127,42 @@ def in_months(case, seed):
     masks = [mask & (month == one) for one in range(len(months) + 1) for mask in masks]
     masks += [np.ones(n, bool)] if rng.random() < 0.3 else []
     return replace(case, months=months, demand=[(10 ** rng.uniform(-2, 1.3), mask) for mask in masks])
+
+
+def with_terms(case, seed, months):
+    """Months with up to three demand periods, and by chance a ratchet and rising tiers on demand and on energy.
+
+    Returns the case for the reference, and the same tariff for the product.
+    """
+    rng, n = np.random.default_rng([seed, 3]), len(case.net)
+    edges = np.linspace(0, n, months + 1).astype(int)
+    month, periods = np.repeat(np.arange(months), np.diff(edges)), np.repeat(rng.integers(0, 3, n), 4)[:n]
+    masks = [np.ones(n, bool), periods == 1, periods == 2][: rng.integers(1, 4)]
+    case = replace(case, months=tuple(edges[1:-1]), demand=[])
+    tariff = tariff_of(replace(case, demand=[(1.0, mask) for mask in masks]))
+    back = np.subtract.outer(np.arange(months), np.arange(months))
+    ratchet = rng.choice([0, 0.6, 0.9, 1]) * ((back > 0) & (back <= rng.choice([1, 3, 11])))
+    charges, peak_tiers, scale = [], [], min(n / months * case.dt / 100, 1)
+    for mask in masks:
+        price, added = scale * 10 ** rng.uniform(-0.5, 1.3) * np.array([1, rng.choice([0, rng.random()])])
+        kw = max(case.net.max(), 1) * rng.uniform(0.4, 1)
+        per_kw = Tiers((kw, np.inf), (price, price + added)) if added else Tiers((np.inf,), (price,))
+        for one in np.unique(month[mask]).tolist():
+            own, ratcheted = mask & (month == one), mask is masks[0]
+            registers = np.isin(np.arange(len(tariff.register_month)), tariff.register[own])
+            charges.append(DemandCharge(one, registers, per_kw, 1.0, ratcheted))
+            shares = np.maximum(own, ratcheted * ratchet[one, month])
+            peak_tiers += [(price, shares, 0.0), (added, shares, kw)][: len(per_kw.price)]
+    case = replace(case, peak_tiers=peak_tiers)
+    tariff = replace(tariff, demand=tuple(charges), ratchet=ratchet if ratchet.any() else None)
+    if rng.random() < 0.5:
+        return case, tariff
+    # Limits that the site is near, so that the optimum often lies on them.
+    kwh = np.bincount(month, np.maximum(case.net, 0)) * case.dt * rng.uniform(0.97, 1.06, months) + 1e-3
+    extra, limits = 10 ** rng.uniform(-2, 0), np.column_stack([kwh, np.full(months, np.inf)])[tariff.register_month]
+    tiers = EnergyTiers(limits, np.full(limits.shape, np.inf), np.full(limits.shape, [0, extra]))
+    energy_tiers = [(extra, month == one, kwh[one]) for one in range(months)]
+    return replace(case, energy_tiers=energy_tiers), replace(tariff, energy_tiers=tiers)
 
 
 def rule_bound(case):

@@ -32,6 +32,9 @@ class Case:
     taper: tuple | None = None  # (soc_min, soc_max) of a battery whose power tapers
     months: tuple = ()  # The first step of each but the first. The reference has no use for them.
     most_discharged: float = np.inf  # kWh
+    # Tiers and ratchets, for windows of one step: (price per kW, each step's share in the peak, the kW that are free)
+    peak_tiers: list = field(default_factory=list)
+    energy_tiers: list = field(default_factory=list)  # (price per kWh, mask of steps, the kWh that are free)
 
     @property
     def exportable(self):
@@ -59,6 +62,8 @@ def bill(case, battery_kw=0.0):
     need = case.net - battery_kw
     bought, sold = np.clip(need, 0, case.import_limit), np.clip(-need, 0, case.exportable)
     cost = case.dt * (case.buy @ bought - case.sell @ sold + case.shortfall * (np.maximum(need, 0) - bought).sum())
+    cost += sum(price * max((shares * bought).max() - free, 0) for price, shares, free in case.peak_tiers)
+    cost += sum(price * max(bought[mask].sum() * case.dt - free, 0) for price, mask, free in case.energy_tiers)
     windows = bought.reshape(-1, case.per_window).mean(axis=1)
     return cost + sum(price * windows[mask[:: case.per_window]].max(initial=0) for price, mask in case.demand)
 
@@ -84,6 +89,8 @@ def optimum(case, whole=None, gap=1e-9, repeats=False):
         "unserved": (n, case.shortfall * dt, 0, excess),
         "energy": (n, case.holding * dt, least_energy, case.window),
         "peak": (len(case.demand), [price for price, _ in case.demand], 0, np.inf),
+        "kw_above": (len(case.peak_tiers), [tier[0] for tier in case.peak_tiers], 0, np.inf),
+        "kwh_above": (len(case.energy_tiers), [tier[0] for tier in case.energy_tiers], 0, np.inf),
         "charging": (m, 0, 0, 1),
         "buying": (m, 0, 0, 1),
         "overloaded": (m, 0, 0, excess[steps] > 0),
@@ -114,6 +121,13 @@ def optimum(case, whole=None, gap=1e-9, repeats=False):
         pick = np.zeros((counted.shape[0], len(case.demand)))
         pick[:, k] = -1
         require(-np.inf, 0, bought=counted, peak=sparse.csr_array(pick))
+    for k, (_, shares, free) in enumerate(case.peak_tiers):
+        counted = sparse.diags_array(shares, format="csr")[np.flatnonzero(shares)]
+        pick = sparse.eye_array(len(case.peak_tiers), format="csr")[np.full(counted.shape[0], k)]
+        require(-np.inf, free, bought=counted, kw_above=-pick)
+    if case.energy_tiers:
+        _, masks, free = map(np.array, zip(*case.energy_tiers, strict=True))
+        require(-np.inf, free, bought=sparse.csr_array(masks * dt), kwh_above=-sparse.eye_array(len(free)))
     if m:
         at = one[steps]
 

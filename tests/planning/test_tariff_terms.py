@@ -7,9 +7,11 @@ import pytest
 from scipy.optimize import linprog, minimize_scalar
 
 from explorer.api import replay as replay_design
+from explorer.planning import highs
+from explorer.planning.optimal import Planner
 from explorer.tariffs.tariff import DemandCharge, EnergyTiers, Minimum, Tiers
 from tests.building import busy_load, cloudy_sun, site_of
-from tests.planning.cases import solved
+from tests.planning.cases import random_case, solved, task_of, with_terms
 from tests.planning.reference import Case, bill, optimum, replay
 
 pytestmark = pytest.mark.slow
@@ -72,6 +74,15 @@ def test_falling_energy_tiers(headroom_kwh):
     battery_kw = solved(case, energy_tiers=tiers)
     cost = replay(case, battery_kw) + extra * max(imports(case, battery_kw).sum() - limit_kwh, 0)
     assert cost == pytest.approx(min(optimum(case), optimum(replace(case, buy=case.buy + extra)) - extra * limit_kwh))
+
+
+def test_many_months_of_ratchets_and_rising_tiers_cost_what_a_linear_programme_finds(monkeypatch):
+    monkeypatch.delattr(highs, "solve")
+    for seed in range(30):
+        case, tariff = with_terms(replace(random_case(seed, steps=(60, 300)), import_limit=np.inf), seed, 1 + seed % 15)
+        planner, task, best = Planner(tariff, case.dt, 1.0), task_of(case), optimum(case)
+        planner.joined(replace(task, setup=task.setup._replace(kw=case.kw / 3)))  # It must leave nothing behind.
+        assert replay(case, planner.joined(task).battery_kw(task.setup)) == pytest.approx(best, rel=1e-6), seed
 
 
 @pytest.mark.parametrize("share", [-1, 0.5, 2])
