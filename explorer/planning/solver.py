@@ -25,7 +25,7 @@ from explorer.planning.taper import taper_of
 
 CURVE_TOLERANCE = 1e-8  # As a share of what a full store is worth.
 CLOSE_ENOUGH = 1e-4  # The share of the saving that caps found on the relaxed costs may leave unproved,
-NEAR_ENOUGH = 3e-3  # and that which the best caps near those may.
+NEAR_ENOUGH = 1e-3  # and that which the best caps near those may.
 FIRST_ROOM, _MOST_ROOM = 64, 2**15  # Rows for each month.
 _MOST_WORK_BY_CAP = 1000  # Steps times caps.
 
