@@ -92,6 +92,15 @@ class _Columns(NamedTuple):
     energy: int  # Each month's cost, less its first.
 
 
+class _Span(NamedTuple):
+    """Steps over which a need builds up."""
+
+    step: int  # The first one,
+    month: int  # and its month.
+    last: int  # The last month whose caps count.
+    stop: int  # The month before which they end.
+
+
 def without_caps(peaks: Peaks) -> Peaks:
     cap, cap_edges = np.zeros_like(peaks.cap), np.zeros_like(peaks.cap_edges)
     return Peaks(
@@ -224,6 +233,35 @@ def _take_caps(setup: Setup, peaks: Peaks, work: Search, schedule: Schedule, lp:
 
 
 @called
+def _add_need(
+    stages: Stages,
+    setup: Setup,
+    work: Search,
+    schedule: Schedule,
+    lp: Simplex,
+    at: _Columns,
+    span: _Span,
+    taper: Taper | None,
+) -> None:
+    """Add the row by which the energy stored before a span meets its need."""
+    month, relief_per_kw = work.months[span.month], schedule.slopes
+    for cap in range(month.first_cap, work.months[span.last].stop_cap):
+        relief_per_kw[cap] = 0.0
+    own = stages[span.step : work.months[span.stop - 1].stop]
+    need, by_end = needs.need_per_kw(own, setup, work.needs[span.step :], relief_per_kw, taper)
+    least = need - by_end * work.months[span.stop].need_kwh
+    simplex.put(lp, at.stored + span.stop, -by_end)
+    if span.step > month.first:
+        least -= setup.window_kwh
+    else:
+        simplex.put(lp, at.stored + span.month, 1.0)
+    for cap in range(month.first_cap, work.months[span.last].stop_cap):
+        simplex.put(lp, cap, relief_per_kw[cap])
+        least += relief_per_kw[cap] * schedule.caps_kw[cap]
+    simplex.add_row(lp, least)
+
+
+@called
 def _rule_out(
     stages: Stages,
     setup: Setup,
@@ -234,8 +272,8 @@ def _rule_out(
     at: _Columns,
     taper: Taper | None,
 ) -> bool:
-    """Add a row for each month in which the caps cannot be held. Returns whether there was one."""
-    any_added, relief_per_kw, months = False, schedule.slopes, len(work.months) - 1
+    """Add rows for each month in which the caps cannot be held. Returns whether there was one."""
+    any_added, months = False, len(work.months) - 1
     for number in range(months - 1, -1, -1):
         month, later = work.months[number], work.months[number + 1]
         if not month.unchecked:
@@ -250,22 +288,15 @@ def _rule_out(
         month.need_kwh, month.relief, month.unchecked = need, relief, worst >= 0
         if worst < 0:
             continue
-        last = number  # Of the months that the need can come from.
+        last, any_added = number, True  # Of the months that the need can come from.
         while last < months - 1 and work.months[last + 1].need_kwh > 0:
             last += 1
-        for cap in range(month.first_cap, work.months[last].stop_cap):
-            relief_per_kw[cap] = 0.0
-        need, by_end = needs.need_per_kw(stages[month.first + worst :], setup, needed[worst:], relief_per_kw, taper)
-        least, any_added = need - by_end * work.months[months].need_kwh, True
-        simplex.put(lp, at.energy - 1, -by_end)
-        if month.first + worst:
-            least -= setup.window_kwh
-        else:
-            simplex.put(lp, at.stored, 1.0)
-        for cap in range(month.first_cap, work.months[last].stop_cap):
-            simplex.put(lp, cap, relief_per_kw[cap])
-            least += relief_per_kw[cap] * caps.kw[cap]
-        simplex.add_row(lp, least)
+        span = _Span(month.first + worst, number, last, months)
+        _add_need(stages, setup, work, schedule, lp, at, span, taper)
+        # Rows over many months would have to be found for each combination of their caps. These combine by themselves.
+        for one in range(number, last + 1 if last > number + 1 else number):
+            span = _Span(max(span.step, work.months[one].first), one, one, one + 1)
+            _add_need(stages, setup, work, schedule, lp, at, span, taper)
     return any_added
 
 

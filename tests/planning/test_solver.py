@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from explorer.planning import solver
+from tests.building import busy_load
 from tests.planning.cases import compiled, in_months, peaks_of, random_case, rule_bound, setup_of, solved, task_of
 from tests.planning.reference import Case, bill, optimum, replay
 
@@ -120,3 +121,12 @@ def test_with_nothing_to_gain_the_battery_rests():
     case = replace(random_case(5), buy=np.full(119, 0.2), sell=np.full(119, 0.2), net=np.linspace(-50, 50, 119))
     plain = {"eta_in": 1.0, "eta_out": 1.0, "kept": 1.0, "wear": 0.0, "holding": 0.0, "demand": []}
     assert not solved(replace(case, import_limit=np.inf, export_limit=np.inf, **plain)).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_caps_are_found_for_a_store_that_levels_the_load_of_many_months(seed):
+    random, month = np.random.default_rng(seed), np.arange(24 * 72) // 72
+    net = busy_load(random, len(month), 3600) * random.uniform(0.7, 1.3, 24)[month]
+    case = Case(net, np.full(len(net), 0.2), np.zeros(len(net)), 1.0, 2e4, 300.0, 2e4, 0.87, 0.87)
+    case = replace(case, months=tuple(range(72, len(net), 72)), demand=[(1.2, month == one) for one in range(24)])
+    assert replay(case, compiled(case)) == pytest.approx(optimum(case), rel=1e-6)
