@@ -152,8 +152,10 @@ class _Mixer:
         count, factors = len(self.objective), (MOST_ROUNDS + 3) * (len(self.factor) + amounts + 3 * months)
         self.lp = simplex.new_simplex(count, rows, factors, count * min(count, _MOST_MOVES))
         scale = np.minimum(self.stake / months / (size + 1e-30), dearest[self.hinge] + 1e-30)
+        # The simplex overlooks small errors in a price for each scale, so no range may span many scales to no effect.
+        worth_scale = min(self.stake / months / (setup.window_kwh + 1e-30), worth)
         variables = self.lp.variables
-        variables["scale"] = np.concatenate([scale, np.full(months, self.stake / months), np.full(months, price)])
+        variables["scale"] = np.append(scale, np.repeat([self.stake / months, worth_scale], months))
         variables["cost"], variables["low"], variables["high"] = self.objective, self.low, self.high
 
     @property
