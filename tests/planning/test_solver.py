@@ -130,3 +130,12 @@ def test_caps_are_found_for_a_store_that_levels_the_load_of_many_months(seed):
     case = Case(net, np.full(len(net), 0.2), np.zeros(len(net)), 1.0, 2e4, 300.0, 2e4, 0.87, 0.87)
     case = replace(case, months=tuple(range(72, len(net), 72)), demand=[(1.2, month == one) for one in range(24)])
     assert replay(case, compiled(case)) == pytest.approx(optimum(case), rel=1e-6)
+
+
+def test_a_limit_on_the_discharge_keeps_the_saving_of_a_store_that_is_tiny_beside_the_load():
+    for seed in range(8):
+        random, month = np.random.default_rng(seed), np.arange(600) // 200
+        net, buy, kw = busy_load(random, 600, 3600), random.uniform(0.05, 0.4, 600), 10 ** random.uniform(-3, -1)
+        case = Case(net, buy, np.zeros(600), 1.0, 2 * kw, kw, kw, most_discharged=20 * kw, months=(200, 400))
+        case = replace(case, demand=[(40.0, month == one) for one in range(3)])
+        assert bill(case) - replay(case, solved(case)) == pytest.approx(bill(case) - optimum(case), rel=1e-4), seed
