@@ -1,8 +1,8 @@
 """Optimal dispatch against HiGHS on one core, and the forecast controller against rules and the bound.
 
 Run `python -m benchmarks.dispatch [speed] [growth] [controller] [--load FILE ...] [--prices FILE] [--step 15min]`.
-The default data is bundled. `speed` fails if a ratio is below its target, or if HiGHS finds a lower cost. `growth` fails
-if ten times the steps take more than twelve times the time or the memory.
+The default data is bundled. `speed` fails if a ratio is below its target, or if HiGHS finds a lower cost. `growth`
+fails if ten times the steps take more than twelve times the time or the memory.
 """
 
 import argparse

@@ -19,7 +19,7 @@ class Bends:
         self.stages["price"][self.steps] = self._true["price"]
 
     def relax(self) -> Array:
-        """Put in the convex hulls. Returns how far each lies above the true cost of an idle battery, so none above 0."""
+        """Put in the convex hulls. Returns how far each lies above the true cost of an idle battery: 0 or less."""
         hulls = self._true.copy()
         relax(hulls)
         self.stages["price"][self.steps] = hulls["price"]

@@ -82,7 +82,7 @@ def _cut_top(slices: Slices, kwh: float) -> None:
 def sweep_linked(
     stages: Stages, setup: Setup, slices: Slices, head: int, tail: int, low: float
 ) -> tuple[int, int, float]:
-    """As `convex.sweep`, for stages that are certain. The list must start in the middle of `slices`, and stays there."""
+    """As `convex.sweep`, for stages that are certain. The list starts in the middle of `slices`, and stays there."""
     t, unleak = len(stages), 1 / setup.kept
     while t > 0:
         high, free, shrink, grow, held = _take_in(slices, head, tail, low), RESERVED + tail - head, 1.0, 1.0, 0.0

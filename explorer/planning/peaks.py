@@ -7,7 +7,6 @@ months settle side by side although the schedule is that of the whole record. Th
 prove that no caps are better.
 """
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
