@@ -57,25 +57,16 @@ def _find(slices: Slices, finger: Any, worth: float, low: float, high: float) ->
 
 
 @inlined
-def _cut_bottom(slices: Slices, kwh: float) -> None:
-    at = slices[_BOTTOM].up
-    while at != _TOP and slices[at].kwh <= kwh:
+def _cut(slices: Slices, end: int, kwh: float) -> None:
+    """Cut so much off the list at `_BOTTOM` or `_TOP`."""
+    upward, other = end == _BOTTOM, _BOTTOM + _TOP - end
+    at = slices[end].up if upward else slices[end].down
+    while at != other and slices[at].kwh <= kwh:
         one = slices[at]
-        at, kwh, one.kwh, one.down = one.up, kwh - one.kwh, _GONE, _BOTTOM
-    if at != _TOP:
+        at, kwh, one.kwh, one.down = one.up if upward else one.down, kwh - one.kwh, _GONE, end
+    if at != other:
         slices[at].kwh -= kwh
-    _link(slices, _LINK(_BOTTOM), at)
-
-
-@inlined
-def _cut_top(slices: Slices, kwh: float) -> None:
-    at = slices[_TOP].down
-    while at != _BOTTOM and slices[at].kwh <= kwh:
-        one = slices[at]
-        at, kwh, one.kwh, one.down = one.down, kwh - one.kwh, _GONE, _TOP
-    if at != _BOTTOM:
-        slices[at].kwh -= kwh
-    _link(slices, at, _LINK(_TOP))
+    _link(slices, _LINK(end) if upward else at, at if upward else _LINK(end))
 
 
 @called
@@ -90,7 +81,7 @@ def sweep_linked(
             t -= 1
             stage, floor = stages[np.uint64(t)], stages[np.uint64(t)].floor_kwh * shrink
             if floor > low:
-                _cut_bottom(slices, floor - low)
+                _cut(slices, _BOTTOM, floor - low)
                 low = floor
             held += stage.holding * grow
             places, worth, level, added = len(stage.price), -np.inf, 0.0, 0.0
@@ -129,7 +120,7 @@ def sweep_linked(
                 slices[i].kwh -= stage.most * shrink
             low, high = low - stage.most * shrink, high - stage.edge[0] * shrink
             shrink, grow = shrink * setup.kept, grow * unleak
-            _cut_top(slices, high - setup.window_kwh * shrink)
+            _cut(slices, _TOP, high - setup.window_kwh * shrink)
             high = setup.window_kwh * shrink
             if slices[_BOTTOM].up == _TOP:  # Not even a full store is enough.
                 low = high
