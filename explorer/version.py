@@ -1,4 +1,4 @@
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
-# The last release that corrected results or changed how scenarios are drawn.
+# The last release that corrected the results of usual problems, or changed how scenarios are drawn.
 CORRECTED_IN = (0, 2)
