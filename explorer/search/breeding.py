@@ -5,11 +5,13 @@ import numpy as np
 from explorer.arrays import Array, Ints
 from explorer.problem.problem import Problem
 from explorer.search.history import History, View
+from explorer.search.pareto import Box
 from explorer.search.scoring import WORST
 
 Random = np.random.Generator
 
 _CONSIDERATION_RATE, _PITCH_RATE = 0.85, 0.3
+_OPEN_FROM, _LEAST_OPENNESS = 0.5, 0.1  # The first is the share of a generation that misses the front.
 _RECENT = 4096  # Designs looked at beside the front, so that a generation's cost does not grow with the history.
 
 
@@ -36,11 +38,34 @@ def studied(history: History, view: View) -> Ints:
     return np.flatnonzero(taken & (view.violation < WORST))
 
 
+def openness(history: History, view: View) -> float:
+    """1 while the front is still being found. It falls once most of a generation lands on it, and only fills it in."""
+    landed = np.count_nonzero(history.generation[view.front] == history.generations)
+    missed = 1 - landed / np.count_nonzero(history.generation == history.generations)
+    return float(np.clip(missed / _OPEN_FROM, _LEAST_OPENNESS, 1))
+
+
 def sloped(excess: Array) -> Array:
     """A limit such as `violations <= 0` is met with nothing to spare, so there only its sign can be interpolated."""
     met = excess <= 0
     flat = met.any(axis=0) & (np.ptp(np.where(met, excess, np.nan_to_num(excess.min(axis=0))), axis=0) < 1e-9)
     return np.where(flat, np.where(met, -1, 1), excess)
+
+
+def stretch(history: History, view: View) -> Array:
+    """Weights for the variables, with which the front is about equally wide in each and other choices are far away."""
+    spread = np.nan_to_num(history.unit[view.front], nan=0.5).std(axis=0) + 0.05
+    return np.where(history.space.is_choice, 50, 1 / spread)
+
+
+def placed(unit: Array, weights: Array) -> Array:
+    """Coordinates in which near designs have like results. A variable without effect lies outside the cube."""
+    return np.asarray(np.nan_to_num(unit, nan=-0.5) * weights)
+
+
+def results_of(history: History, view: View, rows: Ints, box: Box) -> Array:
+    """What an estimate along the front is fitted to: the scaled objectives without their outliers, then the excesses."""
+    return np.column_stack([np.clip(box.scaled(history.objectives[rows]), -1, 3), sloped(view.excess[rows])])
 
 
 def harmony(history: History, count: int, random: Random) -> Array:
@@ -81,3 +106,8 @@ def matched(history: History, view: View, count: int, random: Random) -> Array:
             ruled = np.clip(rules[variable.key], variable.low, variable.high)
             values[:, number] = np.where(np.isnan(ruled), values[:, number], ruled)
     return complete(space.to_unit(values), random)
+
+
+def part_of(size: int, share: float, random: Random) -> int:
+    """Rounded up or down at random, so that a small share of a small generation is right on average."""
+    return int(size * share + random.random())

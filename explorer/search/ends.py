@@ -5,15 +5,15 @@ only the most promising are simulated (after Regis and Shoemaker 2007).
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 
 from explorer.arrays import Array, Ints, Mask
-from explorer.search.breeding import Random, complete, kinds_of, sloped, studied
+from explorer.search.breeding import Random, complete, kinds_of, openness, part_of, sloped, studied
 from explorer.search.history import History, View
+from explorer.search.interpolation import Interpolation
 from explorer.search.scoring import WORST
 
 MOST_SHARE, LEAST_SHARE, SHARE_ALONE = 0.65, 0.08, 0.6  # Of a generation.
@@ -24,8 +24,14 @@ _UNBEATEN_FOR = 4  # Generations.
 _FITTED = 56  # Designs that one interpolation passes through.
 _TRIALS = 32  # For each offspring, in each round.
 _REFINEMENTS = (0.4, 0.2, 0.07)  # Steps of the later rounds, over that of the first.
+_SURPLUS = 2  # Offspring made, for each that is kept.
+_ELITE_OCTAVES = (0, 3)  # The elite is the fewest designs that show a valley's shape, doubled so many times.
+_STEP_OCTAVES = (-3, 1.5)  # A step is the elite's spread, doubled so many times.
+_DOUBT = 0.3  # What is left of the weight of rivals and other valleys once the leader has settled.
+_CORNER_DECAY, _LEAST_ZEAL = 0.3, 0.05  # Of a leader's weight, for each generation that it holds a corner, and in all.
+_VALLEYS_APART = (0.1, 0.3)  # In one variable of the unit cube.
+_CLOSE = 0.01  # Valleys within this share of the leader's value are about equally promising.
 _LOT, _MOST_AT_ONCE = 5, 32  # Offspring of one interpolation.
-_SMOOTHING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -33,8 +39,9 @@ class _End:
     goal: int
     ranked: Ints  # Designs of one kind, best first.
     weight: float
-    floor: Array | float = 0.0  # In the unit cube.
-    shunned: tuple[Array, float] | None = None  # A better valley's floor, and how far to keep from it.
+    floor: Array | float = 0.0  # With `ceiling`, the part of the unit cube that offspring keep to.
+    ceiling: Array | float = 1.0
+    kin: Ints | None = None  # The designs that the interpolation may use, where they are more than `ranked`.
 
 
 def sharpened(history: History, view: View, size: int, random: Random, *, alone: bool) -> Array:
@@ -44,7 +51,10 @@ def sharpened(history: History, view: View, size: int, random: Random, *, alone:
         return random.random((size, len(history.space)))
     ends = list(_ends(history, view, pool, random))
     weights = np.cumsum([end.weight * (0.25 if _settled(history, view, end) else 1) for end in ends])
-    count = math.ceil(size * (SHARE_ALONE if alone else np.clip(_SHARE * weights[-1], LEAST_SHARE, MOST_SHARE)))
+    least = LEAST_SHARE * openness(history, view)
+    share = SHARE_ALONE if alone else np.clip(_SHARE * weights[-1], least, MOST_SHARE)
+    if not (count := part_of(size, share, random)):
+        return history.unit[:0]
     lots = math.ceil(count / _LOT)
     drawn = np.searchsorted(weights / weights[-1], (np.arange(lots) + random.random()) / lots)[np.arange(count) % lots]
     children = [
@@ -69,9 +79,13 @@ def _ends(history: History, view: View, pool: Ints, random: Random) -> Iterator[
         order = np.lexsort((objectives[:, 0], objectives[:, goal], view.violation[pool]))
         ranked, kinds = pool[order], kind[order]
         weight, own = 2.5 if goal else 4, ranked[kinds == kinds[0]]
-        yield (leader := _End(goal, own, weight))
+        settled = _settled(history, view, _End(goal, own, weight))
+        zeal = openness(history, view) if settled else 1
+        if _cornered(history, view, own[0]):
+            zeal *= max(_LEAST_ZEAL, _CORNER_DECAY ** (1 + history.generations - history.generation[own[0]]))
+        yield _End(goal, own, zeal * weight)
         # Once the leader has settled, results are smooth there, and a surprise elsewhere is less likely.
-        doubt = 0.3 if _settled(history, view, leader) else 1
+        doubt = _DOUBT if settled else 1
         # The best kind so far may only have been lucky first. A rival's store must keep some size: a badly tuned one
         # gets better by shrinking to nothing, and would never find the settings at which it pays.
         floor = history.space.is_store_size * random.uniform(0.08, 0.35)
@@ -81,13 +95,36 @@ def _ends(history: History, view: View, pool: Ints, random: Random) -> Iterator[
         if len(rivals):
             rival = rivals[min(random.geometric(0.5), len(rivals)) - 1]
             yield _End(goal, ranked[other & (kinds == rival)], doubt * (0.8 if goal else 2.5), floor)
-        unit, reach = np.nan_to_num(unit[kinds == kinds[0]]), random.uniform(0.1, 0.3)
-        elsewhere = own[np.abs(unit - unit[0]).max(axis=1) > reach]
-        if len(elsewhere):  # A second valley may be deeper.
-            yield _End(goal, elsewhere, doubt * (1.5 if goal else 5), shunned=(unit[0], reach))
+        yield from _elsewhere(history, view, goal, own, zeal * doubt * (1.5 if goal else 5), random)
         bare = kinds[~history.has_battery[ranked]]
         if goal == 0 and len(bare) and bare[0] != kinds[0]:
             yield _End(goal, ranked[kinds == bare[0]], 0.5)
+
+
+def _cornered(history: History, view: View, row: int) -> bool:
+    """Whether a design is feasible with every range at a bound, as "build nothing" is. No small step refines that."""
+    unit = history.unit[row, ~history.space.is_choice]
+    return bool(len(unit) and view.violation[row] == 0 and not ((unit > 0) & (unit < 1)).any())
+
+
+def _elsewhere(history: History, view: View, goal: int, ranked: Ints, weight: float, random: Random) -> Iterator[_End]:
+    """A second valley may be deeper. It is sought with one variable held well above, or below, the leader's value."""
+    unit, space = history.unit[ranked], history.space
+    reach = np.maximum(random.uniform(*_VALLEYS_APART, (2, len(space))), 0.99 * space.grain)
+    cuts = np.concatenate([unit[0] + reach[0], unit[0] - reach[1]])
+    beyond = np.hstack([unit >= cuts[: len(space)], unit <= cuts[len(space) :]]) & ~np.tile(space.is_choice, 2)
+    sides = np.flatnonzero(beyond.any(axis=0))
+    if not len(sides):
+        return
+    firsts, best = ranked[beyond.argmax(axis=0)[sides]], history.objectives[ranked[0], goal]
+    behind = np.abs(history.objectives[firsts, goal] - best) / (abs(best) + 1e-9) + view.violation[firsts]
+    odds = (np.minimum(behind, 1e3) + _CLOSE) ** -2.0
+    for side in random.choice(sides, 2, p=odds / odds.sum()):
+        limits = np.repeat([0.0, 1.0], len(space))
+        limits[side] = cuts[side]
+        yield _End(
+            goal, ranked[beyond[:, side]], weight / 2, limits[: len(space)], ceiling=limits[len(space) :], kin=ranked
+        )
 
 
 def _around(history: History, view: View, end: _End, count: int, random: Random) -> Array:
@@ -108,17 +145,22 @@ def _around(history: History, view: View, end: _End, count: int, random: Random)
 def _improved(history: History, view: View, end: _End, free: Mask, count: int, random: Random) -> Array:
     """(offspring, free variable). The more of the best designs are taken for the elite, the wider the steps."""
     known, grain = history.unit[end.ranked][:, free], history.space.grain[free]
-    elite = known[: int((2 * known.shape[1] + 3) * 2 ** random.uniform(0, 3))]
+    elite = known[: int((2 * known.shape[1] + 3) * 2 ** random.uniform(*_ELITE_OCTAVES))]
     scale = np.sqrt(((elite - known[0]) ** 2).mean(axis=0)) if len(elite) > 2 else np.full(len(grain), 0.1)
     scale = np.maximum(scale, np.maximum(grain, 0.02 * scale.max() + 1e-4))
-    near = _spread_around((known - known[0]) / scale, random)
-    results = np.column_stack([history.objectives[end.ranked[near], end.goal], sloped(view.excess[end.ranked[near]])])
-    estimate = _interpolation(known[near], results, scale)
+    rows = np.concatenate([end.ranked[:1], end.kin]) if end.kin is not None else end.ranked
+    offsets = (history.unit[rows][:, free] - known[0]) / scale
+    near = _spread_around(offsets, random)
+    results = np.column_stack([history.objectives[rows[near], end.goal], sloped(view.excess[rows[near]])])
+    told = len(near) > len(scale) + 1 and (np.abs(results) < WORST).all()
+    estimate = Interpolation(offsets[near], results) if told else None
+    wanted, count = count, math.ceil(count * _SURPLUS) if told else count
     floor, each = (end.floor * np.ones(len(free)))[free], np.arange(count)
+    ceiling = (end.ceiling * np.ones(len(free)))[free]
     mark = 1 + random.random(len(grain))  # Projected on this, different designs differ.
 
     def chosen(trials: Array) -> Array:
-        trials = np.clip(trials, floor, 1)
+        trials = np.clip(trials, floor, ceiling)
         if estimate is None:
             return trials[:, 0]
         barred = np.zeros(trials.shape[:2], dtype=bool)
@@ -127,9 +169,7 @@ def _improved(history: History, view: View, end: _End, free: Mask, count: int, r
             trials = np.where(grain > 0, stepped, trials)
         if grain.all():
             barred |= np.isin(np.round(trials @ mark, 9), np.round(known @ mark, 9))
-        if end.shunned:
-            barred |= np.abs(trials - end.shunned[0][free]).max(axis=-1) < end.shunned[1]
-        expected = estimate(trials.reshape(-1, len(grain))).reshape(*barred.shape, -1)
+        expected = estimate((trials.reshape(-1, len(grain)) - known[0]) / scale).reshape(*barred.shape, -1)
         violation = np.maximum(expected[..., 1:], 0).sum(axis=-1)
         return trials[each, np.lexsort((expected[..., 0], violation, barred))[:, 0]]
 
@@ -144,6 +184,9 @@ def _improved(history: History, view: View, end: _End, free: Mask, count: int, r
         nudges -= ahead * (nudges * ahead).sum(axis=-1, keepdims=True)
         nudges[:, 0] = 0
         points = chosen(points[:, None] + nudges * scale)
+    if estimate and count > wanted:
+        expected = estimate((points - known[0]) / scale)
+        return points[np.lexsort((expected[:, 0], np.maximum(expected[:, 1:], 0).sum(axis=1)))[:wanted]]
     return points
 
 
@@ -171,21 +214,6 @@ def _steps(elite: Array, scale: Array, is_size: Mask, count: int, random: Random
     steps = np.choose(sort, [along, some, single, scaled])
     steps[((best <= 0) & (steps < 0)) | ((best >= 1) & (steps > 0))] = 0
     far = (sort >= 2) & (random.random(each) < 0.6)
-    length = np.where(far, 10 ** random.uniform(-1.8, 0, each), 2 ** random.uniform(-3, 1.5, each))
+    length = np.where(far, 10 ** random.uniform(-1.8, 0, each), 2 ** random.uniform(*_STEP_OCTAVES, each))
     measured = np.where(far, steps, steps / scale)
     return np.asarray(steps * length / (np.sqrt((measured**2).sum(axis=-1, keepdims=True)) + 1e-12))
-
-
-def _interpolation(known: Array, results: Array, scale: Array) -> Callable[[Array], Array] | None:
-    """Cubic radial basis functions with a linear trend, slightly smoothed. None where the designs tell too little."""
-    if len(known) <= known.shape[1] + 1 or not (np.abs(results) < WORST).all():
-        return None
-    # A trend can be fitted only in directions in which the designs differ, and often all lie on one bound.
-    centred = (known - known[0]) / scale
-    _, extents, directions = np.linalg.svd(centred, full_matrices=False)
-    axes = directions[extents > 1e-6 * extents[0]].T
-    try:
-        fitted = RBFInterpolator(centred @ axes, results - results[0], kernel="cubic", degree=1, smoothing=_SMOOTHING)
-    except np.linalg.LinAlgError:
-        return None
-    return lambda points: np.asarray(results[0] + fitted((points - known[0]) / scale @ axes))

@@ -20,12 +20,13 @@ from pymoo.operators.selection.tournament import TournamentSelection
 
 from explorer.arrays import Array, Ints, Mask
 from explorer.problem.designs import build_nothing
-from explorer.search import breeding, ends, spreading
+from explorer.search import breeding, ends, gaps, spreading
 from explorer.search.breeding import Random
 from explorer.search.history import History
 from explorer.search.space import Space, names
 
 PLAIN_SHARE, HARMONY_SHARE = 0.15, 0.3  # Of the offspring: bred by NSGA-II's own mating, or improvised.
+_STEPPED_SHARE = 0.5  # With two objectives and an open front: of the rest, what is not aimed at its gaps.
 _MATCHED_GENERATIONS = 12
 _BRED_ROUNDS, _RANDOM_ROUNDS = 3, 2
 _LARGEST_LISTED = 200_000
@@ -116,7 +117,7 @@ class Opening(_Proposing):
 
 
 class Breeding(_Proposing):
-    """Mixes steps around the front's ends, rules of thumb, NSGA-II's own mating and steps along the front.
+    """Mixes steps around the front's ends, rules of thumb, NSGA-II's own mating, the front's gaps and steps along it.
 
     It expects the population best first. With `harmony`, improvisations take the place of that mating.
     """
@@ -131,11 +132,15 @@ class Breeding(_Proposing):
         view = history.view(cautious=history.generations % 2 == 0)
         spreads, first = len(view.front) > 2, []
         if is_first:
+            openness = breeding.openness(history, view)
             first.append(ends.sharpened(history, view, wanted, random, alone=not spreads))
             if breeding.can_match(history.problem) and history.generations < _MATCHED_GENERATIONS:
                 first.append(breeding.matched(history, view, wanted // (2 + history.generations), random))
             if spreads:
-                first.append(self._plain(problem, pop, math.ceil(wanted * self.share), random))
+                first.append(self._plain(problem, pop, breeding.part_of(wanted, self.share * openness, random), random))
+            aimed = int((1 - _STEPPED_SHARE * openness) * (wanted - sum(map(len, first))))
+            if spreads and aimed > 0 and history.objectives.shape[1] == 2 and not history.space.grain.all():
+                first.append(gaps.in_gaps(history, view, aimed, random))
         yield from first
         rest, spare = max(0, wanted - sum(map(len, first))), wanted // 3 + 2  # Some will turn out to be known.
         if spreads:
@@ -144,6 +149,8 @@ class Breeding(_Proposing):
             yield self._plain(problem, pop, rest + spare, random)
 
     def _plain(self, problem: Problem, pop: Population, count: int, random: Random) -> Array:
+        if not count:
+            return self.history.unit[:0]
         if self.harmony:
             return breeding.harmony(self.history, count, random)
         return np.array([one.X for one in self.mating(problem, pop, count, random_state=random)[:count]])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from explorer.arrays import Array, Ints
-from explorer.search.breeding import Random, complete, kinds_of, sloped, studied
+from explorer.search.breeding import Random, complete, kinds_of, placed, results_of, stretch, studied
 from explorer.search.history import History, View
 from explorer.search.pareto import REFERENCE, Box
 from explorer.search.space import names
@@ -92,10 +92,8 @@ def _next_door(history: History, front: Ints, count: int, random: Random) -> Arr
 def _estimated(history: History, view: View, rows: Ints, box: Box, trials: Array) -> tuple[Array, Array]:
     """Each trial's scaled objectives and its violation, by locally weighted linear regression (Cleveland 1979)."""
     space, goals = history.space, len(box.best)
-    spread = np.nan_to_num(history.unit[view.front], nan=0.5).std(axis=0) + 0.05
-    weights = np.where(space.is_choice, 50, 1 / spread)
-    known, trials = (np.nan_to_num(unit, nan=-0.5) * weights for unit in (history.unit[rows], trials))
-    results = np.column_stack([np.clip(box.scaled(history.objectives[rows]), -1, 3), sloped(view.excess[rows])])
+    weights, results = stretch(history, view), results_of(history, view, rows, box)
+    known, trials = placed(history.unit[rows], weights), placed(trials, weights)
     tree = KDTree(known, balanced_tree=False, compact_nodes=False)
     apart, near = tree.query(trials, min(2 * len(space) + 4, len(rows)))
     apart = apart + 1e-9
