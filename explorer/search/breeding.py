@@ -38,6 +38,12 @@ def studied(history: History, view: View) -> Ints:
     return np.flatnonzero(taken & (view.violation < WORST))
 
 
+def ranking(history: History, view: View, rows: Ints, goal: int) -> Ints:
+    """The rows by one objective, best first, and those that break a constraint last."""
+    objectives = history.objectives[rows]
+    return rows[np.lexsort((objectives[:, 0], objectives[:, goal], view.violation[rows]))]
+
+
 def openness(history: History, view: View) -> float:
     """1 while the front is still being found. It falls once most of a generation lands on it, and only fills it in."""
     landed = np.count_nonzero(history.generation[view.front] == history.generations)
@@ -45,11 +51,11 @@ def openness(history: History, view: View) -> float:
     return float(np.clip(missed / _OPEN_FROM, _LEAST_OPENNESS, 1))
 
 
-def sloped(excess: Array) -> Array:
+def sloped(excess: Array, caution: float = 1) -> Array:
     """A limit such as `violations <= 0` is met with nothing to spare, so there only its sign can be interpolated."""
     met = excess <= 0
     flat = met.any(axis=0) & (np.ptp(np.where(met, excess, np.nan_to_num(excess.min(axis=0))), axis=0) < 1e-9)
-    return np.where(flat, np.where(met, -1, 1), excess)
+    return np.where(flat, np.where(met, -1, caution), excess)
 
 
 def stretch(history: History, view: View) -> Array:
@@ -64,7 +70,7 @@ def placed(unit: Array, weights: Array) -> Array:
 
 
 def results_of(history: History, view: View, rows: Ints, box: Box) -> Array:
-    """What an estimate along the front is fitted to: the scaled objectives without their outliers, then the excesses."""
+    """What an estimate along the front is fitted to: the scaled objectives without outliers, then the excesses."""
     return np.column_stack([np.clip(box.scaled(history.objectives[rows]), -1, 3), sloped(view.excess[rows])])
 
 

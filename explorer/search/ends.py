@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from explorer.arrays import Array, Ints, Mask
-from explorer.search.breeding import Random, complete, kinds_of, openness, part_of, sloped, studied
+from explorer.search.breeding import Random, complete, kinds_of, openness, part_of, ranking, sloped, studied
 from explorer.search.history import History, View
 from explorer.search.interpolation import Interpolation
 from explorer.search.scoring import WORST
@@ -27,6 +27,9 @@ _REFINEMENTS = (0.4, 0.2, 0.07)  # Steps of the later rounds, over that of the f
 _SURPLUS = 2  # Offspring made, for each that is kept.
 _ELITE_OCTAVES = (0, 3)  # The elite is the fewest designs that show a valley's shape, doubled so many times.
 _STEP_OCTAVES = (-3, 1.5)  # A step is the elite's spread, doubled so many times.
+_THINNEST = 0.02
+_CAUTION_OCTAVES = (0, 3)
+_SMOOTHING = 1e-3
 _DOUBT = 0.3  # What is left of the weight of rivals and other valleys once the leader has settled.
 _CORNER_DECAY, _LEAST_ZEAL = 0.3, 0.05  # Of a leader's weight, for each generation that it holds a corner, and in all.
 _VALLEYS_APART = (0.1, 0.3)  # In one variable of the unit cube.
@@ -74,10 +77,11 @@ def _settled(history: History, view: View, end: _End) -> bool:
 
 
 def _ends(history: History, view: View, pool: Ints, random: Random) -> Iterator[_End]:
-    objectives, kind = history.objectives[pool], kinds_of(history, pool)
+    kind = np.zeros(len(history), dtype=np.int64)
+    kind[pool] = kinds_of(history, pool)
     for goal in range(len(history.problem.objectives)):
-        order = np.lexsort((objectives[:, 0], objectives[:, goal], view.violation[pool]))
-        ranked, kinds = pool[order], kind[order]
+        ranked = ranking(history, view, pool, goal)
+        kinds = kind[ranked]
         weight, own = 2.5 if goal else 4, ranked[kinds == kinds[0]]
         settled = _settled(history, view, _End(goal, own, weight))
         zeal = openness(history, view) if settled else 1
@@ -147,13 +151,14 @@ def _improved(history: History, view: View, end: _End, free: Mask, count: int, r
     known, grain = history.unit[end.ranked][:, free], history.space.grain[free]
     elite = known[: int((2 * known.shape[1] + 3) * 2 ** random.uniform(*_ELITE_OCTAVES))]
     scale = np.sqrt(((elite - known[0]) ** 2).mean(axis=0)) if len(elite) > 2 else np.full(len(grain), 0.1)
-    scale = np.maximum(scale, np.maximum(grain, 0.02 * scale.max() + 1e-4))
+    scale = np.maximum(scale, np.maximum(grain, _THINNEST * scale.max() + 1e-4))
     rows = np.concatenate([end.ranked[:1], end.kin]) if end.kin is not None else end.ranked
     offsets = (history.unit[rows][:, free] - known[0]) / scale
     near = _spread_around(offsets, random)
-    results = np.column_stack([history.objectives[rows[near], end.goal], sloped(view.excess[rows[near]])])
+    excess = sloped(view.excess[rows[near]], 2 ** random.uniform(*_CAUTION_OCTAVES))
+    results = np.column_stack([history.objectives[rows[near], end.goal], excess])
     told = len(near) > len(scale) + 1 and (np.abs(results) < WORST).all()
-    estimate = Interpolation(offsets[near], results) if told else None
+    estimate = Interpolation(offsets[near], results, _SMOOTHING) if told else None
     wanted, count = count, math.ceil(count * _SURPLUS) if told else count
     floor, each = (end.floor * np.ones(len(free)))[free], np.arange(count)
     ceiling = (end.ceiling * np.ones(len(free)))[free]

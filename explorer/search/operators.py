@@ -20,7 +20,7 @@ from pymoo.operators.selection.tournament import TournamentSelection
 
 from explorer.arrays import Array, Ints, Mask
 from explorer.problem.designs import build_nothing
-from explorer.search import breeding, ends, gaps, spreading
+from explorer.search import bounds, breeding, ends, gaps, spreading
 from explorer.search.breeding import Random
 from explorer.search.history import History
 from explorer.search.space import Space, names
@@ -134,6 +134,7 @@ class Breeding(_Proposing):
         if is_first:
             openness = breeding.openness(history, view)
             first.append(ends.sharpened(history, view, wanted, random, alone=not spreads))
+            first.append(bounds.probes(history, view, int(bounds.PROBE_SHARE * wanted), random))
             if breeding.can_match(history.problem) and history.generations < _MATCHED_GENERATIONS:
                 first.append(breeding.matched(history, view, wanted // (2 + history.generations), random))
             if spreads:
