@@ -30,6 +30,7 @@ _STEP_OCTAVES = (-3, 1.5)  # A step is the elite's spread, doubled so many times
 _THINNEST = 0.02
 _CAUTION_OCTAVES = (0, 3)
 _SMOOTHING = 1e-3
+_LEADER, _RIVAL, _ELSEWHERE = (4, 2.5), (2.5, 0.8), (5, 1.5)  # Weights, for the first objective and for any other.
 _DOUBT = 0.3  # What is left of the weight of rivals and other valleys once the leader has settled.
 _CORNER_DECAY, _LEAST_ZEAL = 0.3, 0.05  # Of a leader's weight, for each generation that it holds a corner, and in all.
 _VALLEYS_APART = (0.1, 0.3)  # In one variable of the unit cube.
@@ -82,7 +83,7 @@ def _ends(history: History, view: View, pool: Ints, random: Random) -> Iterator[
     for goal in range(len(history.problem.objectives)):
         ranked = ranking(history, view, pool, goal)
         kinds = kind[ranked]
-        weight, own = 2.5 if goal else 4, ranked[kinds == kinds[0]]
+        weight, own = _LEADER[goal > 0], ranked[kinds == kinds[0]]
         settled = _settled(history, view, _End(goal, own, weight))
         zeal = openness(history, view) if settled else 1
         if _cornered(history, view, own[0]):
@@ -98,8 +99,8 @@ def _ends(history: History, view: View, pool: Ints, random: Random) -> Iterator[
         rivals = kinds[other][np.sort(np.unique(kinds[other], return_index=True)[1])]
         if len(rivals):
             rival = rivals[min(random.geometric(0.5), len(rivals)) - 1]
-            yield _End(goal, ranked[other & (kinds == rival)], doubt * (0.8 if goal else 2.5), floor)
-        yield from _elsewhere(history, view, goal, own, zeal * doubt * (1.5 if goal else 5), random)
+            yield _End(goal, ranked[other & (kinds == rival)], doubt * _RIVAL[goal > 0], floor)
+        yield from _elsewhere(history, view, goal, own, zeal * doubt * _ELSEWHERE[goal > 0], random)
         bare = kinds[~history.has_battery[ranked]]
         if goal == 0 and len(bare) and bare[0] != kinds[0]:
             yield _End(goal, ranked[kinds == bare[0]], 0.5)

@@ -16,8 +16,8 @@ from explorer.search.pareto import Box
 _GAPS_TRIED = 3  # For each offspring.
 _MOST_GAPS = 384
 _WINDOW_SHARE, _LEAST_WINDOW, _MOST_WINDOW = 0.06, 3, 32  # The front's designs, on each side, that suggest a guess.
-_FAVOUR = 2.0  # A design that is one standard deviation ahead of its neighbours counts e to this power times as much.
-_FITTED, _FITTED_AMONG = 40, 200  # Designs that one interpolation passes through, and the nearest they are taken from.
+_FAVOUR = 3.0  # A design that is one standard deviation ahead of its neighbours counts e to this power times as much.
+_FITTED, _FITTED_AMONG = 24, 100  # Designs that one interpolation passes through, and the nearest they are taken from.
 _TRIALS = 24  # For each gap, in each round.
 _STEPS = (0.2, 0.07, 0.02)  # Of the rounds, over the reach of the interpolation.
 _SMOOTHING = 1e-3
