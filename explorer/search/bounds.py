@@ -25,7 +25,7 @@ def probes(history: History, view: View, count: int, random: Random) -> Array:
 
 def _untried(history: History, best: Array, known: Array) -> Array:
     space, found = history.space, []
-    free = ~np.isnan(best) & ~space.is_choice & ~space.left_out(best)
+    free = space.free(best)
     # Leaving a store out makes other variables lose their effect, so those count as near.
     far = np.abs(known - best) > np.where(space.is_choice, 1e-9, _TRIED_WITHIN)
     others_near = far.sum(axis=1, keepdims=True) == far

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from explorer.arrays import Array, Ints
+from explorer.arrays import Array, Ints, Mask
 from explorer.problem.problem import Problem
 from explorer.search.history import History, View
 from explorer.search.pareto import Box
@@ -51,11 +51,16 @@ def openness(history: History, view: View) -> float:
     return float(np.clip(missed / _OPEN_FROM, _LEAST_OPENNESS, 1))
 
 
-def sloped(excess: Array, caution: float = 1) -> Array:
-    """A limit such as `violations <= 0` is met with nothing to spare, so there only its sign can be interpolated."""
+def pass_or_fail(excess: Array) -> Mask:
+    """For each limit, whether it is met with nothing to spare, as `violations <= 0` is."""
     met = excess <= 0
-    flat = met.any(axis=0) & (np.ptp(np.where(met, excess, np.nan_to_num(excess.min(axis=0))), axis=0) < 1e-9)
-    return np.where(flat, np.where(met, -1, caution), excess)
+    spare = np.ptp(np.where(met, excess, np.nan_to_num(excess.min(axis=0))), axis=0)
+    return np.asarray(met.any(axis=0) & (spare < 1e-9))
+
+
+def sloped(excess: Array, caution: float = 1) -> Array:
+    """Of a pass-or-fail limit only the sign can be interpolated. More `caution` puts the limit nearer to the passes."""
+    return np.where(pass_or_fail(excess), np.where(excess <= 0, -1, caution), excess)
 
 
 def stretch(history: History, view: View) -> Array:

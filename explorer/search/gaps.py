@@ -20,7 +20,6 @@ _FAVOUR = 3.0  # A design that is one standard deviation ahead of its neighbours
 _FITTED, _FITTED_AMONG = 24, 100  # Designs that one interpolation passes through, and the nearest they are taken from.
 _TRIALS = 24  # For each gap, in each round.
 _STEPS = (0.2, 0.07, 0.02)  # Of the rounds, over the reach of the interpolation.
-_SMOOTHING = 1e-3
 _RIDGE = 1e-3
 
 
@@ -70,10 +69,8 @@ def _steered(
     ranks = 1 + np.arange(fitted) + (np.linspace(0, 1, fitted) ** 4 * (among - fitted)).astype(int)
     apart, near = KDTree(known, balanced_tree=False, compact_nodes=False).query(centres, ranks)
     reach = apart[:, 3 * fitted // 4, None, None] + 1e-9
-    estimate = Interpolation(
-        (known[near] - centres[:, None]) / reach, results_of(history, view, rows, box)[near], _SMOOTHING
-    )
-    free = ~np.isnan(guesses) & ~space.is_choice & ~space.left_out(guesses)
+    estimate = Interpolation((known[near] - centres[:, None]) / reach, results_of(history, view, rows, box)[near])
+    free = space.free(guesses)
     scale = free[:, None] * np.minimum(reach, 1) / weights / np.sqrt(len(space))
     best = start = np.nan_to_num(guesses)[:, None]
     for step in _STEPS:

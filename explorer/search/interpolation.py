@@ -4,6 +4,7 @@ import numpy as np
 
 from explorer.arrays import Array
 
+_SMOOTHING = 1e-3
 _RIDGE = 1e-8  # Leaves no trend in a direction in which the designs do not differ, as when all lie on one bound.
 
 
@@ -14,7 +15,7 @@ class Interpolation:
     (design, result). With a further axis in front of both, many interpolations are made at once.
     """
 
-    def __init__(self, known: Array, results: Array, smoothing: float) -> None:
+    def __init__(self, known: Array, results: Array) -> None:
         *batch, count, variables = known.shape
         # The product of these with (point, 1, its squared length) is the squared distances.
         lengths = (known**2).sum(axis=-1, keepdims=True)
@@ -24,7 +25,7 @@ class Interpolation:
         system, wanted = np.zeros((*batch, size, size)), np.zeros((*batch, size, results.shape[-1]))
         system[..., :count, :count] = radial
         system[..., :count, count:], system[..., count:, :count] = trend, trend.swapaxes(-1, -2)
-        system += np.diag([smoothing] * count + [-_RIDGE] * variables + [0])
+        system += np.diag([_SMOOTHING] * count + [-_RIDGE] * variables + [0])
         self._origin = results[..., :1, :]
         wanted[..., :count, :] = results - self._origin
         weights = np.linalg.solve(system, wanted)

@@ -97,8 +97,12 @@ class Space:
         return np.column_stack([_to_unit(variable, values[:, n]) for n, variable in enumerate(self.variables)])
 
     def left_out(self, unit: Array) -> Mask:
-        """For one point: the sizes of the stores that it does not build."""
+        """The sizes of the stores that a point does not build."""
         return self.is_size & (unit == 0) & [variable.key.startswith(STORES) for variable in self.variables]
+
+    def free(self, unit: Array) -> Mask:
+        """The variables in which a small step from a point leads to a design of the same kind."""
+        return ~np.isnan(unit) & ~self.is_choice & ~self.left_out(unit)
 
     def canonical(self, values: Array) -> Array:
         return self.values(designs.canonical(self.problem, self.columns(values)))
