@@ -25,7 +25,7 @@ from explorer.search.space import Space
 EFFORT = 10  # Evaluations of the grid and of the random sample, over those of the search.
 TOLERANCE = 0.002
 SCENARIO_SEED = 0  # Every method and search seed meets the same scenarios, so that one reference serves all.
-CHANCE_SCENARIOS = 8
+KEPT_SCENARIOS = 8  # Where a confidence, a percentile or a tail's mean would have no meaning on the record alone.
 SCOUTS = 48  # The population of differential evolution.
 
 # A small site problem, on which a grid is hard to beat: size, power, shaving depth and reserve, in 2,000 evaluations.
@@ -38,7 +38,8 @@ def loaded(name, full):
     shipped, overrides = PROBLEMS[name]
     study = explorer.load_problem(shipped, overrides)
     written = study.problem.scenarios
-    kept = min(written, CHANCE_SCENARIOS) if scoring.chance_constraints(study.problem) else 0
+    tails = any(objective.statistic.kind != "mean" for objective in study.problem.objectives)
+    kept = min(written, KEPT_SCENARIOS) if tails or scoring.chance_constraints(study.problem) else 0
     if full or kept == written:
         return study, "nothing cut"
     cut = f"{kept} of its {written} scenarios" if kept else f"the record in place of {written} scenarios"
@@ -205,11 +206,13 @@ def compare(study, seeds, peer_seeds):
         fronts = [log.front for log in runs]
         volumes = np.array([box.hypervolume(front) / reference for front in fronts])
         gaps = np.array([(front.min(axis=0, initial=math.inf) - best) / scale for front in fronts])
-        cells = [f"{volumes.mean():.4f} ({volumes.min():.4f})", *(f"{g.mean():.2%} ({g.max():.2%})" for g in gaps.T)]
+        cells = [f"{volumes.mean():.5f} ({volumes.min():.5f})", *(f"{g.mean():.2%} ({g.max():.2%})" for g in gaps.T)]
         print(f"| {method} | {len(runs)} | {np.mean([log.count for log in runs]):,.0f} | {' | '.join(cells)} |")
         if method == OURS:
             wide, near = (volumes >= 1 - 1e-12).sum(), (gaps <= TOLERANCE).all(axis=1).sum()
             met = min(wide, near) == len(seeds)
+    signs = [1 if goal.sense == "min" else -1 for goal in scoring.goals(study.problem)]
+    print(f"| Best known | | | | {' | '.join(f'{value:.7g}' for value in signs * best)} |")
     print(f"\nOf {len(seeds)} seeds, {wide} reach the reference's hypervolume and {near} are within 0.2 % in all.\n")
     return met
 

@@ -43,7 +43,9 @@ def test_nsga2_breeds_the_share_that_the_manual_states(monkeypatch):
     monkeypatch.setattr(Mating, "_do", lambda self, problem, pop, count, **_: Population.new(X=marked[:count]))
     offspring = names(Evolution(history).ask())
     assert len(set(offspring) - history.seen) == 100
-    assert 1 <= len(set(offspring) & set(names(history.space.from_unit(marked)))) <= 15
+    missed = 1 - (history.front >= 200).sum() / 100
+    bred = len(set(offspring) & set(names(history.space.from_unit(marked))))
+    assert abs(bred - 15 * min(1, missed / 0.5)) < 1
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -62,6 +64,44 @@ def test_a_narrow_valley_on_a_constraint_wins_over_a_broad_one_that_is_nearly_as
     }
     history, _ = searched(Formulae(keys, rule))
     assert history.objectives[history.front, 0] == pytest.approx([3 - 3 * 0.035], rel=0.002)  # The other gives 2.94.
+
+
+def cube(rule, variables, seed, generations, **keys):
+    """A search in which `rule` takes the first so many variables, each from 0 to 1."""
+    used = KEYS[:variables]
+    keys |= {key: CUBE[key] for key in used} | {"search.population": 32, "search.generations": generations}
+    study = Formulae(keys | {"search.seed": seed}, lambda designs, _: rule(*(designs[key] - 1 for key in used)))
+    return searched(study)[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_smooth_front_is_traced_nearly_as_well_as_by_evenly_spaced_designs(seed):
+    def rule(a, b):
+        off = 0.2 * (b - a**2) ** 2
+        return {"annual_cost": a + off, "peak_import_kw": 1 - a + off}
+
+    history = cube(rule, 2, seed, 20)
+    missed = 0.5 - moocore.hypervolume(history.objectives, ref=[1, 1])
+    assert missed < 1.6 / (2 * len(history))  # n even steps along the diagonal miss 1 / 2n.
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_notch_on_a_bound_is_found_though_the_slope_leads_away_from_it(seed):
+    def rule(a, b, c, d):
+        return {"annual_cost": 2 + (a - 0.5) ** 2 + (b - 0.5) ** 2 + (c - 0.5) ** 2 - 0.5 * d - (d == 0) * (a > 0.3)}
+
+    history = cube(rule, 4, seed, 3, objectives={"annual_cost": "min"})
+    assert history.objectives.min() < 1.5  # The least outside the notch.
+
+
+def test_the_cheapest_design_is_found_beside_a_limit_that_is_only_passed_or_failed():
+    def rule(a, b, c):
+        return {"annual_cost": 1 + 2 * a + (b - 0.3) ** 2 + (c - 0.6) ** 2, "capital_cost": 1.0 * (a < 0.5)}
+
+    keys = {"objectives": {"annual_cost": "min"}, "constraints": {"passes": {"require": "capital_cost <= 0"}}}
+    for seed in range(4):
+        history = cube(rule, 3, seed, 12, **keys)
+        assert history.objectives[history.front, 0] == pytest.approx([2], rel=0.002)
 
 
 def test_a_fifth_of_a_space_of_whole_steps_yields_its_whole_front():
