@@ -15,11 +15,11 @@ _TRIED_WITHIN = 0.15  # In every other variable of the unit cube.
 
 def probes(history: History, view: View, count: int, random: Random) -> Array:
     """Up to `count` designs. A bound is tried again only when the best design has moved far."""
-    pool = studied(history, view)
     if not len(view.front) or not count:
         return history.unit[:0]
+    known = history.unit[studied(history, view)]
     leaders = {ranking(history, view, view.front, goal)[0] for goal in range(len(history.problem.objectives))}
-    untried = [_untried(history, history.unit[row], history.unit[pool]) for row in sorted(leaders)]
+    untried = [_untried(history, history.unit[row], known) for row in sorted(leaders)]
     return complete(random.permutation(np.concatenate(untried))[:count], random)
 
 

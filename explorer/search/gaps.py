@@ -55,7 +55,8 @@ def _guessed(history: History, front: Ints, points: Array, gaps: Ints, random: R
 def _regression(terms: Array, weights: Array, values: Array) -> Array:
     """(gap, term, value), by weighted least squares. The first term is the constant."""
     weighted = terms.swapaxes(1, 2) * weights[:, None]
-    return np.linalg.solve(weighted @ terms + np.diag([0] + [_RIDGE] * (terms.shape[2] - 1)), weighted @ values)
+    ridge = np.diag([0] + [_RIDGE] * (terms.shape[2] - 1))
+    return np.asarray(np.linalg.solve(weighted @ terms + ridge, weighted @ values), dtype=float)
 
 
 def _steered(
