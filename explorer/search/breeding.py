@@ -6,7 +6,7 @@ from explorer.arrays import Array, Ints, Mask
 from explorer.problem.problem import Problem
 from explorer.search.history import History, View
 from explorer.search.pareto import Box
-from explorer.search.scoring import WORST
+from explorer.search.scoring import WORST, chance_constraints
 
 Random = np.random.Generator
 
@@ -29,6 +29,12 @@ def kinds_of(history: History, rows: Ints) -> Ints:
         if kinds.max() > 2**32:
             kinds = np.unique(kinds, return_inverse=True)[1]
     return kinds
+
+
+def next_view(history: History) -> View:
+    """Some generations are bred towards a safety margin: fewer where the front reaches for confidence anyway."""
+    ranged = all(constraint.confidence_max for constraint in chance_constraints(history.problem))
+    return history.view(cautious=history.generations % (4 if ranged else 2) == 0)
 
 
 def studied(history: History, view: View) -> Ints:

@@ -129,7 +129,7 @@ class Breeding(_Proposing):
 
     def _points(self, problem: Problem, pop: Population, wanted: int, random: Random) -> Iterator[Array]:
         history, is_first = self.history, self._round == 1
-        view = history.view(cautious=history.generations % 2 == 0)
+        view = breeding.next_view(history)
         spreads, first = len(view.front) > 2, []
         if is_first:
             openness = breeding.openness(history, view)
