@@ -22,6 +22,7 @@ _LEAST_RATE = 1e-9
 # dearest (after Harris 1973), or if the row is all but met.
 _SOUND_RATE, _PRICE_SLACK, _ALL_BUT_MET = 1e-5, 3e-8, 1e-9
 _NOISE = 1e-14
+_NEW_AT_ONCE = 24  # Rows. With more, half-met ones would chain the months together and fill the inverse.
 _END = 0  # Of a linked list. No row, factor or move has this number.
 _LINK = np.uint32
 
@@ -43,8 +44,8 @@ _FACTOR = _record("value", "variable row next")
 # How far a binding row's rise moves a variable, in its scale. `next` is of the same variable, the others of the slot.
 _MOVE = _record("value", "variable slot next above below")
 # The next free row, factor and move; the list of moves that were given back; the first row that is still new;
-# and the queue of the others that are to be looked at.
-_STATE = _record("dearest", "rows factors moves spare new first_waiting last_waiting full")
+# and the list of the others that are to be looked at.
+_STATE = _record("dearest", "rows factors moves spare new first_waiting full")
 
 
 class Simplex(NamedTuple):
@@ -75,11 +76,7 @@ def new_simplex(variables: int, rows: int, factors: int, moves: int) -> Simplex:
 def _wait(lp: Simplex, number: Any) -> None:
     row, state = lp.rows[number], lp.state[0]
     if not row.waits:
-        if state.first_waiting == _END:
-            state.first_waiting = number
-        else:
-            lp.rows[state.last_waiting].next = number
-        row.waits, row.next, state.last_waiting = True, _END, number
+        row.waits, row.next, state.first_waiting = True, state.first_waiting, number
 
 
 @inlined
@@ -192,6 +189,23 @@ def _miss(lp: Simplex, row: Any) -> float:
 
 
 @inlined
+def _take_worst(lp: Simplex) -> tuple[Any, float]:
+    """Take the row that is missed most off the waiting list, and all that are met. Returns it, and its miss."""
+    state, worst, most = lp.state[0], _LINK(_END), 0.0
+    number, state.first_waiting = state.first_waiting, _END
+    while number != _END:
+        row, own = lp.rows[number], number
+        number, row.waits, miss = row.next, False, _miss(lp, row)
+        miss = miss if abs(miss) < np.inf else np.inf  # Not a number would pass for met.
+        if miss > _MISS or (miss < -_MISS and row.slot != _END):
+            if abs(miss) > abs(most):
+                worst, own, most = own, worst, miss
+            if own != _END:
+                _wait(lp, own)
+    return worst, most
+
+
+@inlined
 def _raise(lp: Simplex, slot: Any, rise: float) -> None:
     """Move the variables so that one binding row rises, and the others stay."""
     number = slot.move
@@ -277,23 +291,21 @@ def solve(lp: Simplex) -> int:
     """Returns the number of pivots, or `INFEASIBLE`, `STUCK` or `FULL`."""
     state, pivots, mended, doubtful = lp.state[0], 0, 0, False
     while (state.first_waiting != _END or state.new < state.rows) and not state.full:
-        number = state.first_waiting
-        if number != _END:
-            state.first_waiting = lp.rows[number].next
-        else:  # New rows enter one by one. Half-met ones would chain the months together, and fill the inverse.
-            number = state.new
-            state.new += 1
+        if state.first_waiting == _END:
+            for _ in range(min(state.rows - state.new, _NEW_AT_ONCE)):
+                lp.rows[state.new].next, state.first_waiting = state.first_waiting, state.new
+                state.new += 1
+        number, miss = _take_worst(lp)
+        if number == _END:
+            continue
+        if miss == np.inf:
+            return STUCK
         row = lp.rows[number]
-        row.waits, miss = False, _miss(lp, row)
         if row.slot != _END:  # Rounding lets the binding rows drift.
-            if abs(miss) <= _MISS:
-                continue
             mended += 1
             if mended > 4 * (len(lp.slots) + pivots):
                 doubtful = True
                 continue
-        elif miss <= _MISS:
-            continue
         elif _pivot(lp, number, miss):
             pivots += 1
         else:

@@ -50,6 +50,13 @@ def test_rows_that_contradict_each_other_are_reported():
     assert extend(lp, np.array([[-1.0, -1.0]]), np.array([-3.0])) == simplex.INFEASIBLE
 
 
+def test_a_solution_that_is_not_a_number_does_not_pass_for_one_that_meets_the_rows():
+    lp = programme(np.ones(2), np.full(2, 5.0))
+    assert extend(lp, np.array([[1.0, 1.0]]), np.array([4.0])) == 1
+    lp.variables["x"] = np.nan
+    assert extend(lp, np.array([[1.0, 2.0]]), np.array([6.0])) == simplex.STUCK
+
+
 @pytest.mark.parametrize("short_of", ["rows", "factors", "moves"])
 def test_a_lack_of_room_is_reported(short_of):
     random = np.random.default_rng(0)
