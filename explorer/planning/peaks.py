@@ -24,7 +24,7 @@ FOUND, IMPOSSIBLE, FAILED, CRAMPED = range(4)
 GAP = 1e-8  # The search ends when it can gain no more than this share of the money at stake.
 MOST_ROUNDS = 1600
 _NUDGE = 1.2345e-10  # Moves the caps off the edge of what can be held, where the cost has no slope.
-_FIRST_STRIDE = 0.08  # The first planes point at the highest caps, but the best ones mostly lie near the lowest.
+_FIRST_STRIDE = 0.16  # The first planes point at the highest caps, but the best ones mostly lie near the lowest.
 
 # A charge bills at least `share * cap - above_kw`.
 TERM = np.dtype([("charge", np.int64), ("cap", np.int64), ("share", float), ("above_kw", float)])
