@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog, minimize_scalar
 
 from explorer.api import replay as replay_design
-from explorer.planning import highs
+from explorer.planning import highs, simplex
 from explorer.planning.optimal import Planner
 from explorer.tariffs.tariff import DemandCharge, EnergyTiers, Minimum, Tiers
 from tests.building import busy_load, cloudy_sun, site_of
@@ -83,6 +83,23 @@ def test_many_months_of_ratchets_and_rising_tiers_cost_what_a_linear_programme_f
         planner, task, best = Planner(tariff, case.dt, 1.0), task_of(case), optimum(case)
         planner.joined(replace(task, setup=task.setup._replace(kw=case.kw / 3)))  # It must leave nothing behind.
         assert replay(case, planner.joined(task).battery_kw(task.setup)) == pytest.approx(best, rel=1e-6), seed
+
+
+def test_a_mix_whose_programme_breaks_down_begins_anew_and_reaches_the_optimum(monkeypatch):
+    extend, broken = simplex.extend, []
+
+    def only_once(lp, *rows):
+        broken.append(lp.state["rows"][0] > 0)
+        return simplex.STUCK if broken[-1] else extend(lp, *rows)
+
+    monkeypatch.setattr(simplex, "extend", only_once)
+    for seed in range(20):
+        case, tariff = with_terms(random_case(seed, steps=(100, 200)), seed, 4)
+        if case.net.max() <= case.import_limit:
+            task = task_of(case)
+            battery_kw = Planner(tariff, case.dt, 1.0).joined(task).battery_kw(task.setup)
+            assert replay(case, battery_kw) == pytest.approx(optimum(case), rel=1e-7), seed
+    assert any(broken)
 
 
 @pytest.mark.parametrize("share", [-1, 0.5, 2])
