@@ -87,8 +87,9 @@ def _bars(chart: Chart, x: Scale, y: Scale) -> Iterator[str]:
         along, lengths = x.share(boxes[:2]), np.sort(y.share(boxes[2:]), axis=0)
         (left, right), (top, bottom) = (lengths, along) if chart.sideways else (along, 1 - lengths[::-1])
         colours = itertools.repeat(series.colour) if isinstance(series.colour, str) else series.colour
-        for at, (name, value, colour) in enumerate(zip(series.x, series.y, colours, strict=False)):
-            hint = ", ".join(filter(None, [series.name, name if isinstance(name, str) else number(name)]))
+        names = [name if isinstance(name, str) else number(name) for name in series.x]
+        for at, (name, value, colour) in enumerate(zip(names, series.y, colours, strict=False)):
+            hint = ", ".join(filter(None, [series.name, name]))
             sides = {"x": left[at], "y": top[at], "width": right[at] - left[at], "height": bottom[at] - top[at]}
             title = _tag("title", escape(f"{hint}: {number(value)}"))
             yield _tag("rect", title, fill=colour, **{side: _percent(share) for side, share in sides.items()})

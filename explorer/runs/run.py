@@ -21,7 +21,7 @@ from explorer.runs.remarks import NearestMiss
 from explorer.search.history import History
 from explorer.search.scoring import Goal, goals
 from explorer.study.study import Study
-from explorer.version import CORRECTED_IN
+from explorer.version import CORRECTED_IN, STRATEGIES_CORRECTED_IN
 
 
 class Run:
@@ -100,7 +100,8 @@ class Run:
     @property
     def outdated(self) -> bool:
         """Whether what it has stored may not be what this release would simulate."""
-        return tuple(map(int, re.findall(r"\d+", self.manifest.version))) < CORRECTED_IN
+        own = (STRATEGIES_CORRECTED_IN.get(strategy.name, ()) for strategy in self.problem.problem.strategies)
+        return tuple(map(int, re.findall(r"\d+", self.manifest.version))) < max([CORRECTED_IN, *own])
 
     @property
     def nearest_miss(self) -> NearestMiss | None:

@@ -42,6 +42,7 @@ MIXED = {
     "uncertainty.holdout": 8,
     "uncertainty.factors": {"economics.discount_rate": {"uniform": [0.5, 1.5]}},
     "search.generations": 10,
+    "search.seed": 2,
 }
 
 
@@ -73,7 +74,7 @@ def test_the_front_is_the_feasible_unbeaten_designs_of_the_history_in_order(whol
     assert history["generation"].values.tolist() == np.repeat(np.arange(1, 11), 16).tolist()
     assert all({"units", "long_name", "role"} <= front[name].attrs.keys() for name in front.variables)
     assert (front["battery.kwh"].role, front["annual_cost_p90"].role) == ("variable", "objective")
-    assert (front.format_version, front.seed, front.explorer_version) == (1, 1, explorer.__version__)
+    assert (front.format_version, front.seed, front.explorer_version) == (1, MIXED["search.seed"], explorer.__version__)
     assert front["holdout"].shape == (len(points(front)), 8, front.sizes["metric"])
 
 
@@ -87,6 +88,17 @@ def test_evaluate_gives_exactly_the_stored_samples(copy):
             np.testing.assert_array_equal(again[name], run.front["samples"].sel(metric=name))
     np.testing.assert_allclose(run.front["storage_npv"], again["storage_npv"].mean("scenario"), rtol=1e-9, atol=1e-7)
     assert not np.isin(run.front["holdout"].sel(metric="annual_cost"), again["annual_cost"]).any()
+
+
+@pytest.mark.parametrize(
+    ("strategy", "version", "warned"),
+    [("optimal", "0.2.0", True), ("optimal", "0.3.0", False), ("self_consumption", "0.2.0", False)],
+)
+def test_a_correction_of_one_strategy_outdates_only_its_runs(tmp_path, strategy, version, warned):
+    path = run_here(small_site({"dispatch.strategy": strategy, "search.generations": 1}), tmp_path).path
+    manifest = path / "run.json"
+    manifest.write_text(manifest.read_text(encoding="utf-8").replace(explorer.__version__, version), encoding="utf-8")
+    assert any("corrected since" in note.text for note in explorer.open_run(path).notes) == warned
 
 
 def test_the_batterys_own_worth_on_the_front_is_after_tax_where_the_problem_has_taxes(tmp_path):
