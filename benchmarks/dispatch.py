@@ -33,7 +33,7 @@ from explorer.tariffs.tariff import EnergyTiers, Tariff, Tiers
 
 LEAST_RATIO, LEAST_RATIO_WITH_TERMS = 300, 20
 MOST_GROWTH = 12
-LAPS = 3  # Rivals take turns, so that a busy spell of the machine does not meet one of them alone.
+LAPS = 5  # Rivals take turns, so that a busy spell of the machine does not meet one of them alone.
 DEMAND_CHARGE = 12
 ADDER = 0.08
 BATTERIES = ((0.1, 1.25), (0.2, 2.5), (0.4, 3.5))  # Power as a share of the peak load, and hours.
@@ -158,7 +158,7 @@ def growth(load: str, prices: str) -> bool:
             name, year, _ = kinds[0]
             designs = [battery(year, share, hours) for share, hours in BATTERIES]
             works = [partial(plan_all, [job(study, tariff, one) for one in designs]) for _, study, tariff in kinds]
-            seconds = np.min([[best_s(work, 2) for work in works] for _ in range(2 * LAPS)], axis=0)
+            seconds = np.min([[best_s(work, 2) for work in works] for _ in range(LAPS)], axis=0)
             sizes = np.array([peak_bytes(work) for work in works])
             grown = np.append(seconds[1:] / seconds[0], sizes[1:] / sizes[0])
             passed &= bool(grown.max() <= MOST_GROWTH)
