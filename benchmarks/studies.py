@@ -2,7 +2,8 @@
 
 A first run starts with no compiled kernel; the second finds them cached. Memory is the peak of the resident memory
 summed over the command and its workers. Python starting up alone is timed beside `explore --help`.
-`--warm` keeps the usual cache, and gives the best of three runs and how long its search took.
+`--warm` keeps the usual cache, and gives the best of three runs and how long its search took. It fails if
+`peak_shaving` takes over 9 s.
 """
 
 import subprocess
@@ -19,6 +20,7 @@ from benchmarks.validation.common import table
 from explorer import bundled
 
 EXPLORE = (sys.executable, "-m", "explorer")
+MOST_WARM_S = {"peak_shaving": 9}
 
 
 def row(name: str) -> tuple[str, ...]:
@@ -59,8 +61,9 @@ def quickest_s(*command: str) -> float:
 def main() -> None:
     if "--warm" in sys.argv:
         names = [name for name in sys.argv[1:] if name != "--warm"] or bundled.problems()
-        print(table(("Study", "Whole command, s", "Start", "Search", "Hold-out", "Report"), map(warm_row, names)))
-        return
+        rows = {name: warm_row(name) for name in names}
+        print(table(("Study", "Whole command, s", "Start", "Search", "Hold-out", "Report"), rows.values()))
+        sys.exit(any(float(rows[name][1]) > most_s for name, most_s in MOST_WARM_S.items() if name in rows))
     header = ("Study", "Designs", "Scenarios", "On the front", "First run, s", "Second run, s", "Memory, GB")
     print(table(header, map(row, sys.argv[1:] or bundled.problems())))
     help_s, bare_s = quickest_s(*EXPLORE, "--help"), quickest_s(sys.executable, "-c", "pass")
