@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from explorer.arrays import Array, Ints
 from explorer.search.breeding import Random, complete, kinds_of, placed, results_of, stretch, studied
 from explorer.search.history import History, View
-from explorer.search.interpolation import Interpolation
+from explorer.search.interpolation import Interpolation, regression
 from explorer.search.pareto import Box
 
 _GAPS_TRIED = 3  # For each offspring.
@@ -45,18 +45,11 @@ def _guessed(history: History, front: Ints, points: Array, gaps: Ints, random: R
     along, behind = offsets[..., 0] - offsets[..., 1], offsets.sum(axis=-1, keepdims=True)
     terms = (along / (np.abs(along).max(axis=1, keepdims=True) + 1e-12))[..., None] ** np.arange(3)
     # A design can be on the front for want of a better one nearby. Then it lies behind a curve through its neighbours.
-    lag = (behind - terms @ _regression(terms, counted.astype(float), behind))[..., 0]
+    lag = (behind - terms @ regression(terms, counted.astype(float), behind, _RIDGE))[..., 0]
     lag /= np.sqrt((lag**2).mean(axis=1, where=counted, keepdims=True)) + 1e-12
     weights = counted * np.exp(-_FAVOUR * np.clip(lag, -2, 5))
-    line = _regression(terms[..., :2], weights, np.nan_to_num(unit[window]))
+    line = regression(terms[..., :2], weights, np.nan_to_num(unit[window]), _RIDGE)
     return np.where(np.isnan(unit[side]) | history.space.is_choice, unit[side], np.clip(line[:, 0], 0, 1))
-
-
-def _regression(terms: Array, weights: Array, values: Array) -> Array:
-    """(gap, term, value), by weighted least squares. The first term is the constant."""
-    weighted = terms.swapaxes(1, 2) * weights[:, None]
-    ridge = np.diag([0] + [_RIDGE] * (terms.shape[2] - 1))
-    return np.asarray(np.linalg.solve(weighted @ terms + ridge, weighted @ values), dtype=float)
 
 
 def _steered(

@@ -8,6 +8,13 @@ _SMOOTHING = 1e-3
 _RIDGE = 1e-8  # Leaves no trend in a direction in which the designs do not differ, as when all lie on one bound.
 
 
+def regression(terms: Array, weights: Array, values: Array, ridge: float) -> Array:
+    """Many fits by weighted least squares, as (fit, term, value). The first term is the constant, and has no ridge."""
+    weighted = terms.swapaxes(1, 2) * weights[:, None]
+    penalty = np.diag([0] + [ridge] * (terms.shape[2] - 1))
+    return np.asarray(np.linalg.solve(weighted @ terms + penalty, weighted @ values), dtype=float)
+
+
 class Interpolation:
     """Cubic radial basis functions with a linear trend, slightly smoothed.
 

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from explorer.arrays import Array, Ints
 from explorer.search.breeding import Random, complete, kinds_of, placed, results_of, stretch, studied
 from explorer.search.history import History, View
+from explorer.search.interpolation import regression
 from explorer.search.pareto import REFERENCE, Box
 from explorer.search.space import names
 
@@ -98,10 +99,8 @@ def _estimated(history: History, view: View, rows: Ints, box: Box, trials: Array
     apart, near = tree.query(trials, min(2 * len(space) + 4, len(rows)))
     apart = apart + 1e-9
     terms = np.concatenate([np.ones((*near.shape, 1)), (known[near] - trials[:, None]) / apart[:, -1:, None]], axis=2)
-    weighted = terms.transpose(0, 2, 1) * (apart[:, -1:] / (apart + 0.1 * apart[:, -1:]))[:, None] ** 3
-    ridge = np.diag([0, *[0.01] * len(space)])
-    nearby = results[near]
-    expected = np.linalg.solve(weighted @ terms + ridge, weighted @ nearby)[:, 0]
+    nearness, nearby = (apart[:, -1:] / (apart + 0.1 * apart[:, -1:])) ** 3, results[near]
+    expected = regression(terms, nearness, nearby, ridge=0.01)[:, 0]
     low, high = nearby.min(axis=1), nearby.max(axis=1)
     expected = np.maximum(expected, low - 0.1 * (high - low))  # A fit is least sure where it promises most.
     return expected[:, :goals], np.maximum(expected[:, goals:], 0).sum(axis=1)
