@@ -7,13 +7,11 @@ with status 1 if a report is over 2 MB or, except for the year of seconds, takes
 import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
 import xarray as xr
 
+from benchmarks.timing import watched
 from benchmarks.validation.common import table
 
 EXPLORE = (sys.executable, "-m", "explorer")
@@ -28,26 +26,13 @@ CASES = {
 }
 
 
-def timed_report(run: Path) -> tuple[float, int]:
-    """Seconds, and the peak of resident bytes."""
-    start, peak = time.perf_counter(), 0
-    with psutil.Popen([*EXPLORE, "report", str(run)], stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
-    if process.returncode:
-        raise SystemExit(f"explore report {run} failed")
-    return time.perf_counter() - start, peak
-
-
 def main(names: list[str]) -> int:
     rows, held = [], True
     with tempfile.TemporaryDirectory() as folder:
         for name in names or CASES:
             run = Path(folder) / name
             subprocess.run([*EXPLORE, "run", *CASES[name].split(), "--out", str(run)], check=True, capture_output=True)
-            seconds, peak = timed_report(run)
+            seconds, peak, _ = watched([*EXPLORE, "report", str(run)], look_s=0.02)
             size, designs = (run / "report.html").stat().st_size, xr.load_dataset(run / "front.nc").sizes["design"]
             rows.append((name, f"{designs:,}", f"{size / 1e6:.2f}", f"{seconds:.1f}", f"{peak / 1e6:,.0f}"))
             held &= size < MOST_BYTES and (seconds < MOST_SECONDS or name == "seconds")

@@ -32,7 +32,7 @@ def _resident_bytes(process: psutil.Process) -> int:
     return total
 
 
-def watched(command: Sequence[str], **variables: str) -> tuple[float, int, str]:
+def watched(command: Sequence[str], look_s: float = _LOOK_S, **variables: str) -> tuple[float, int, str]:
     """A command's seconds, the peak of the resident bytes of it and its workers, and what it printed."""
     environment = os.environ | variables
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
@@ -40,7 +40,7 @@ def watched(command: Sequence[str], **variables: str) -> tuple[float, int, str]:
     process = psutil.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
     def look() -> None:
-        while not ended.wait(_LOOK_S):
+        while not ended.wait(look_s):
             seen.append(_resident_bytes(process))
 
     threading.Thread(target=look, daemon=True).start()
